@@ -1,0 +1,1 @@
+"""Bayesian stochastic volatility: fit returns, then forecast and backtest their risk."""
