@@ -1,0 +1,63 @@
+"""Checks of arguments that many public functions share."""
+
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+import numpy as np
+
+
+def check_count(value: object, name: str, minimum: int = 1, maximum: int | None = None) -> int:
+    """Return `value` as an int, if it is a whole number from `minimum` to `maximum`."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an int, not {type(value).__name__} {value!r}")
+    count = int(value)
+    if count < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, not {count}")
+    if maximum is not None and count > maximum:
+        raise ValueError(f"{name} must be at most {maximum}, not {count}")
+    return count
+
+
+def check_flag(value: object, name: str) -> bool:
+    """Return `value` as a bool. Anything else is refused, since "no" and "False" are truthy."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def check_probability(value: object, name: str) -> float:
+    """Return `value` as a float, if it lies strictly between 0 and 1."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number between 0 and 1, not {value!r}")
+    # By way of text, so that a float32 0.01 is 0.01 and not 0.009999999776.
+    probability = float(str(value)) if isinstance(value, np.floating) else float(value)
+    if not 0 < probability < 1:
+        hint = f": for {probability:g}% write {probability / 100:g}" * (1 <= probability < 100)
+        raise ValueError(f"{name} must lie strictly between 0 and 1, not {probability:g}{hint}")
+    return probability
+
+
+def check_level(value: object, name: str = "level") -> float:
+    """Return one level of value at risk: below 0.5 the left tail, above 0.5 the right tail."""
+    level = check_probability(value, name)
+    if level == 0.5:
+        raise ValueError(
+            f"{name} cannot be 0.5, which is in neither tail: use a value below 0.5 for the "
+            "left tail or above 0.5 for the right tail"
+        )
+    return level
+
+
+def check_levels(levels: object, name: str = "levels") -> tuple[float, ...]:
+    """Return one level or several as a tuple of distinct floats, in ascending order."""
+    if isinstance(levels, np.ndarray):
+        levels = np.atleast_1d(levels)
+    if isinstance(levels, str | bytes) or not isinstance(levels, Iterable):
+        levels = [levels]
+    checked = sorted(check_level(level, name) for level in levels)
+    if not checked:
+        raise ValueError(f"{name} is empty: give at least one, such as (0.01, 0.05)")
+    for level in checked:
+        if checked.count(level) > 1:
+            raise ValueError(f"{name} has {level:g} more than once: give each level once")
+    return tuple(checked)
