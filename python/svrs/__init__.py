@@ -1,7 +1,10 @@
 """Bayesian stochastic volatility: fit returns, then forecast and backtest their risk."""
 
-from svrs import datasets
+from svrs import datasets, risk
+from svrs._backtest import Backtest
 
 __all__ = [
+    "Backtest",
     "datasets",
+    "risk",
 ]

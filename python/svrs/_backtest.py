@@ -1,0 +1,150 @@
+"""The result of a backtest, whichever method made the forecasts."""
+
+from dataclasses import KW_ONLY, dataclass
+from html import escape
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    Model: TypeAlias = Any
+
+FORECAST_COLUMNS = (
+    "origin",
+    "date",
+    "level",
+    "return",
+    "value_at_risk",
+    "expected_shortfall",
+    "volatility",
+    "pit",
+    "log_score",
+    "ess",
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """Out-of-sample forecasts of risk, beside the returns that followed.
+
+    `Model.backtest`, the baselines in `svrs.risk` and `svrs.risk.from_forecasts` each return one.
+    Call `tests()` to judge it, or `svrs.risk.compare` to set it against others.
+
+    Attributes:
+        forecasts: One row for each origin and level, in that order. `origin` is the last day
+            that the forecast saw and `date` is the day that it is for. `value_at_risk` is the
+            `level` quantile of the return and `expected_shortfall` the mean return beyond it:
+            below it for a level under 0.5, above it for a level over 0.5. `pit` is the
+            predictive probability of a return below the one seen, `log_score` the log
+            predictive density there, and `ess` the effective number of posterior draws. A
+            missing day has null `return`, `pit` and `log_score`.
+        name: The label in tables and charts.
+        horizon: The number of days from `origin` to `date`.
+        window: The number of days that the first forecast saw, if known.
+        expanding: Whether later forecasts saw all earlier days, and not only the last `window`.
+        cumulative: Whether `return` is the sum over the horizon, and not its last day's return.
+        predictive_variance: The variance of the predictive distribution at each origin.
+        model: The model that made the forecasts, if it was one of this package.
+        seed: The seed that repeats the run, if it used one.
+    """
+
+    forecasts: pl.DataFrame
+    _: KW_ONLY
+    name: str
+    horizon: int = 1
+    window: int | None = None
+    expanding: bool = False
+    cumulative: bool = False
+    predictive_variance: NDArray[np.float64] | None = None
+    model: "Model | None" = None
+    seed: int | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.forecasts, pl.DataFrame) or (
+            tuple(self.forecasts.columns) != FORECAST_COLUMNS or self.forecasts.is_empty()
+        ):
+            raise ValueError(
+                f"forecasts must be a polars frame with rows and the columns {FORECAST_COLUMNS}: "
+                "svrs.risk.from_forecasts builds a Backtest from your own forecasts"
+            )
+        object.__setattr__(self, "forecasts", self.forecasts.fill_nan(None))
+        origins = self.forecasts.height // len(self.levels)
+        if self.predictive_variance is not None and len(self.predictive_variance) != origins:
+            raise ValueError(
+                f"predictive_variance has {len(self.predictive_variance)} values, but needs one "
+                f"for each of the {origins} origins"
+            )
+
+    @property
+    def levels(self) -> tuple[float, ...]:
+        """The levels of value at risk, in ascending order."""
+        return tuple(self.forecasts["level"].unique().sort())
+
+    def tests(self) -> pl.DataFrame:
+        """Test and score the forecasts, with one row for each level.
+
+        A small p-value is evidence against the forecasts, and a smaller loss is better. Missing
+        days are left out. Where a figure does not apply it is null, and `notes` says why.
+
+        - `violations`, `violation_rate`, `expected_rate`: returns beyond the value at risk.
+        - `kupiec_*`: is that rate the expected one?
+        - `independence_*`, `conditional_coverage_*`: Christoffersen's tests. Does one violation
+          make another more likely on the next day? The second tests the rate as well.
+        - `dynamic_quantile_*`: can the last four days, or the forecast, predict a violation?
+        - `traffic_light`, `traffic_light_last_250`: the Basel zone, for all days and the latest.
+        - `acerbi_szekely_*`: negative when expected shortfall understates the risk.
+        - `embrechts_d1`, `embrechts_d2`, `embrechts_d`: the error of expected shortfall.
+        - `quantile_loss`, `fissler_ziegel`: the losses of value at risk, and of it and expected
+          shortfall together. `log_score`, where larger is better, scores the whole density.
+        - `mspe`: mean squared return plus predictive variance. It only rewards a small variance.
+
+        Forecasts more than one day ahead overlap, so each test then runs on the `horizon`
+        series that take every `horizon`-th day, and Bonferroni's bound joins their p-values.
+        """
+        from svrs.risk._table import tests_table  # svrs.risk imports this module
+
+        return tests_table(self)
+
+    def __repr__(self) -> str:
+        lines = [
+            f"  level {level:g}: {violations} of {days} days violated, {expected:.1f} expected"
+            for level, days, violations, expected in self._counts().iter_rows()
+        ]
+        return "\n".join([f"Backtest of {self.name}", f"  {self._settings()}", *lines])
+
+    def _repr_html_(self) -> str:
+        counts = self._counts()
+        header = "".join(f"<th>{column}</th>" for column in counts.columns)
+        rows = "".join(
+            f"<tr><td>{level:g}</td><td>{days}</td><td>{violations}</td><td>{expected:.1f}</td></tr>"
+            for level, days, violations, expected in counts.iter_rows()
+        )
+        return (
+            f"<div><strong>Backtest of {escape(self.name)}</strong><br>{escape(self._settings())}"
+            f"<table><thead><tr>{header}</tr></thead><tbody>{rows}</tbody></table></div>"
+        )
+
+    def _settings(self) -> str:
+        dates = self.forecasts["date"]
+        parts = [f"{len(dates) // len(self.levels)} forecasts for {dates[0]} to {dates[-1]}"]
+        if self.cumulative and self.horizon > 1:
+            parts.append(f"summed over {self.horizon} days")
+        else:
+            parts.append(f"{self.horizon} day{'s' * (self.horizon > 1)} ahead")
+        if self.window is not None:
+            kind = "expanding window from" if self.expanding else "moving window of"
+            parts.append(f"{kind} {self.window} days")
+        return ", ".join(parts)
+
+    def _counts(self) -> pl.DataFrame:
+        level, gap = pl.col("level"), pl.col("return") - pl.col("value_at_risk")
+        violated = pl.when(level < 0.5).then(gap < 0).otherwise(gap > 0)
+        return (
+            self.forecasts.with_columns(violated=violated)
+            .group_by("level")
+            .agg(observations=pl.col("violated").count(), violations=pl.col("violated").sum())
+            .with_columns(expected=pl.col("observations") * pl.min_horizontal(level, 1 - level))
+            .sort("level")
+        )
