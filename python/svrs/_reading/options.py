@@ -1,0 +1,81 @@
+"""The arguments that override the reader's guesses."""
+
+import codecs
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal["prices", "returns"]
+
+_CHOICES = {
+    "kind": (None, "prices", "returns"),
+    "day_first": (None, True, False),
+    "decimal": (None, ".", ","),
+    "header": (None, True, False),
+    "repeated_dates": ("error", "first", "last"),
+    "nonpositive": ("error", "drop"),
+}
+
+
+class ReadError(ValueError):
+    """A fault or an ambiguity in a file. The entry point puts the file's name in front."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """`read_returns` documents each of these."""
+
+    column: str | Sequence[str] | None = None
+    kind: Kind | None = None
+    date_column: str | Literal[False] | None = None
+    day_first: bool | None = None
+    date_format: str | None = None
+    decimal: Literal[".", ","] | None = None
+    missing: str | Sequence[str] = ()
+    repeated_dates: Literal["error", "first", "last"] = "error"
+    nonpositive: Literal["error", "drop"] = "error"
+    separator: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    header: bool | None = None
+    first_line: int | None = None
+    last_line: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in choices:
+                raise ValueError(f"{name}={getattr(self, name)!r} is not one of {choices}.")
+        for name in ("date_column", "date_format", "separator", "encoding", "sheet"):
+            value = getattr(self, name)
+            undated = name == "date_column" and value is False
+            if not (isinstance(value, str | None) or undated):
+                raise TypeError(f"{name}={value!r} must be text.")
+        for name in ("column", "missing"):
+            value = getattr(self, name)
+            texts = value if isinstance(value, list | tuple) else [value]
+            if value is not None and not all(isinstance(text, str) for text in texts):
+                raise TypeError(f"{name}={value!r} must be text or a list of texts.")
+        for name in ("first_line", "last_line"):
+            value = getattr(self, name)
+            if value is not None and (type(value) is not int or value < 1):
+                raise ValueError(f"{name}={value!r} must be a line number, counted from 1.")
+        if self.column is not None and len(self.column) == 0:
+            raise ValueError("column is empty. Name a column, or pass '*' for every series.")
+        if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
+            raise ValueError(f"separator={self.separator!r} must be one character, such as ';'.")
+        if self.encoding is not None:
+            try:
+                codecs.lookup(self.encoding)
+            except LookupError:
+                raise ValueError(
+                    f"encoding={self.encoding!r} is unknown. Try 'utf-8', 'cp1252' or 'gbk'."
+                ) from None
+
+    @property
+    def missing_marks(self) -> list[str]:
+        return [self.missing] if isinstance(self.missing, str) else list(self.missing or ())
+
+    @property
+    def many(self) -> bool:
+        """Whether the result has a column for each series, in place of `return`."""
+        return self.column == "*" or not isinstance(self.column, str | None)
