@@ -128,7 +128,8 @@ class Backtest:
 
     def _settings(self) -> str:
         dates = self.forecasts["date"]
-        parts = [f"{len(dates) // len(self.levels)} forecasts for {dates[0]} to {dates[-1]}"]
+        count = len(dates) // len(self.levels)
+        parts = [f"{count} forecast{'s' * (count > 1)} for {dates[0]} to {dates[-1]}"]
         if self.cumulative and self.horizon > 1:
             parts.append(f"summed over {self.horizon} days")
         else:

@@ -88,7 +88,7 @@ class Row:
             statistic, p_value = min(outcomes, key=lambda outcome: outcome.p_value)
             self.cells[f"{name}_statistic"] = statistic
             self.cells[f"{name}_p_value"] = min(len(outcomes) * p_value, 1.0)
-            if horizon > 1:
+            if len(outcomes) > 1:
                 self.note(name, f"Bonferroni bound over {len(outcomes)} series without overlap")
 
     def daily_scores(self, name: str) -> Floats:

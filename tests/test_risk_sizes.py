@@ -1,0 +1,19 @@
+"""A small run of studies/test_sizes.py: right forecasts are seldom rejected."""
+
+import runpy
+from pathlib import Path
+
+import pytest
+from scipy import stats
+
+STUDY = runpy.run_path(str(Path(__file__).parents[1] / "studies" / "test_sizes.py"))
+
+
+@pytest.mark.parametrize(
+    ("case", "replications"), [((300, 0.05, 1, 4), 80), ((300, 0.1, 4, None), 40)]
+)
+def test_tests_hold_their_size(case, replications):
+    rates = STUDY["rejection_rates"](*case, replications=replications, seed=0)
+    assert {"kupiec", "dynamic_quantile", "acerbi_szekely", "quantile_loss_dm"} <= rates.keys()
+    chance = stats.binom.ppf(0.9999, replications, 0.05) / replications
+    assert {test: rate for test, rate in rates.items() if rate > chance} == {}
