@@ -150,12 +150,12 @@ def _calendar_design(series: Series, calendar: Any, observed: Any) -> Floats:
                 f"calendar={effect!r} needs dates, and y has none. Pass a frame with a date "
                 "column, or a pandas series with a DatetimeIndex."
             )
-        days = series.dates.filter(observed).dt.date()
+        days = series.dates.dt.date()
         level = {
             "weekday": days.dt.weekday(),
             "month": days.dt.month(),
             "gap": days.diff().dt.total_days().fill_null(1).clip(upper_bound=5),
-        }[effect].to_numpy()
+        }[effect].to_numpy()[observed]
         values, counts = np.unique(level, return_counts=True)
         counts[np.argmax(counts)] = 0
         columns += [level == value for value in values[counts >= _MIN_DAYS_PER_LEVEL]]

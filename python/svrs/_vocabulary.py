@@ -10,13 +10,14 @@ class Role(IntEnum):
 
     ADJUSTED = 0
     CLOSE = 1
-    PRICE = 2
-    RETURN = 3
-    VALUE = 4
-    UNKNOWN = 5
-    OTHER_PRICE = 6
-    CHANGE = 7
-    NOT_A_SERIES = 8
+    LAST = 2
+    PRICE = 3
+    RETURN = 4
+    VALUE = 5
+    UNKNOWN = 6
+    OTHER_PRICE = 7
+    CHANGE = 8
+    NOT_A_SERIES = 9
 
 
 def fold(name: str) -> str:
@@ -46,19 +47,19 @@ def _any_of(words: str) -> re.Pattern[str]:
 
 _DATE = _any_of(
     "date dates datetime timestamp time day month week period datum data fecha dato tarih zeit "
-    "tradedate caldt dt ds unix epoch дата 日期 时间 時間 日付 年月日 날짜 일자"
+    "year tradedate caldt dt ds unix epoch дата 日期 时间 時間 日付 年月日 날짜 일자"
 )
 _ADJUSTED = _any_of(
     "adj adjusted adjclose adjustedclose ajustado ajusté bereinigt 复权 復權 調整後 수정"
 )
 _CLOSE = _any_of(
-    "close closing closeprice last zamknięcie schluss schlusskurs zuletzt letzter dernier clôture "
-    "cierre último fechamento chiusura slot slotkoers laatste ostatnio şimdi закрытие закрытия "
-    "收盘 收盤 收市 終値 종가"
+    "close closing closeprice settle settlement zamknięcie schluss schlusskurs clôture cierre "
+    "fechamento chiusura slot slotkoers закрытие закрытия 收盘 收盤 收市 終値 종가"
 )
+_LAST = _any_of("last zuletzt letzter dernier último laatste ostatnio şimdi")
 _PRICE = _any_of(
-    "price prices prc settle settlement nav kurs preis prix cours precio preço prezzo koers cena "
-    "цена курс 价格 價格 净值 価格 基準価額"
+    "price prices nav kurs preis prix cours precio preço prezzo koers cena цена курс "
+    "价格 價格 净值 価格 基準価額"
 )
 _RETURN = _any_of(
     "return returns ret rets logret logreturn logreturns rendite rendement retorno rendimiento "
@@ -82,6 +83,12 @@ _TOTAL = _any_of("total totals sum average mean count summe gesamt итого �
 
 def role(name: str) -> Role:
     words = fold(name)
+    if is_log_price(name):
+        return Role.OTHER_PRICE
+    if _ADJUSTED.search(words) and _CLOSE.search(words):
+        words = re.sub(r"\b(split|dividend)s?\b", "", words)  # what it is adjusted for
+    elif words == "adj":
+        return Role.UNKNOWN  # as often a factor as a price
     if _NOT_A_SERIES.search(words) or is_identifier(name):
         return Role.NOT_A_SERIES
     if _RETURN.search(words):
@@ -91,12 +98,19 @@ def role(name: str) -> Role:
         (_OTHER_PRICE, Role.OTHER_PRICE),
         (_ADJUSTED, Role.ADJUSTED),
         (_CLOSE, Role.CLOSE),
+        (_LAST, Role.LAST),
         (_PRICE, Role.PRICE),
         (_VALUE, Role.VALUE),
     ):
         if pattern.search(words):
             return found
     return Role.UNKNOWN
+
+
+def is_log_price(name: str) -> bool:
+    words = fold(name)
+    priced = _PRICE.search(words) or _CLOSE.search(words)
+    return bool(priced and re.search(r"\b(log|ln)\b", words) and not _RETURN.search(words))
 
 
 def names_its_series(name: str) -> bool:

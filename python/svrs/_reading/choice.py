@@ -14,7 +14,7 @@ from svrs._reading.options import Kind, Options, ReadError
 from svrs._series import MIN_OBSERVATIONS, looks_like_prices
 from svrs._vocabulary import Role
 
-_PRICE_ROLES = (Role.ADJUSTED, Role.CLOSE, Role.PRICE)
+_PRICE_ROLES = (Role.ADJUSTED, Role.CLOSE, Role.LAST, Role.PRICE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,10 @@ def choose(layout: Layout, options: Options) -> dict[str, Candidate]:
     candidates = _candidates(layout, options)
     if options.column is None:
         chosen = _preferred(candidates)
+        if len(chosen) > 10 * layout.body.cells.height:
+            raise ReadError(
+                "its days seem to run across the page. Save it with a row for each day."
+            )
         if len(chosen) > 1:
             raise ReadError(
                 f"it holds several series: {_listing(chosen)}. Pass column= to choose one, or "
@@ -63,7 +67,8 @@ def _candidates(layout: Layout, options: Options) -> list[Candidate]:
         spoilt = role <= Role.RETURN and numeric.any()
         if 2 * numeric.sum() < len(cells) and not spoilt:
             continue
-        if role == Role.UNKNOWN and (_is_label(cells) or vocabulary.is_date_name(heading.name)):
+        is_label = _is_label(cells, leads=position == 0) or vocabulary.is_date_name(heading.name)
+        if role == Role.UNKNOWN and is_label:
             role = Role.NOT_A_SERIES
         found.append(Candidate(heading, position, role))
     if not found:
@@ -79,13 +84,14 @@ def _candidates(layout: Layout, options: Options) -> list[Candidate]:
     ]
 
 
-def _is_label(cells: pl.Series) -> bool:
+def _is_label(cells: pl.Series, *, leads: bool) -> bool:
     """Whether whole numbers count the rows, or repeat one code."""
     counts = cells.cast(pl.Int64, strict=False)
     if counts.null_count() or len(counts) < 3:
         return False
     steps = counts.diff().drop_nulls()
-    return bool((steps == 0).all() or (steps == 1).sum() >= 0.9 * len(steps))
+    counter = (leads or counts[0] <= 1) and (steps == 1).sum() >= 0.9 * len(steps)
+    return bool(counter or (steps == 0).all())
 
 
 def _tickers(layout: Layout) -> dict[str, pl.Series]:
@@ -123,7 +129,7 @@ def _preferred(candidates: list[Candidate]) -> list[Candidate]:
         # With no close in sight, LOW and OPEN may well be tickers.
         return [candidate for candidate in candidates if candidate.role < Role.NOT_A_SERIES]
     roles = {best}
-    if best > Role.CLOSE and any(
+    if best > Role.LAST and any(
         vocabulary.names_its_series(c.heading.name) for c in candidates if c.role == best
     ):
         roles |= {Role.PRICE, Role.RETURN, Role.VALUE, Role.UNKNOWN}  # 'Gold price' and 'Silver'

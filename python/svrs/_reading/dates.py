@@ -67,7 +67,8 @@ def parse(cells: pl.Series, options: Options, where: Where) -> tuple[pl.Series, 
         row = stamps.is_null().arg_true()[0]
         raise ReadError(
             f"{where(row)} holds {cells[row]!r:.60}, which is not a date ({spelling}). Correct "
-            "it, or pass date_format=, such as '%d.%m.%y', or last_line= if the table ends above."
+            "it, or pass date_format= (such as '%d.%m.%y'), last_line= if the table ends above, "
+            "or date_column=False to go by the order of the rows."
         )
     if (stamps.dt.time() == datetime.time()).all():
         stamps = stamps.dt.date()
@@ -86,7 +87,7 @@ def from_numbers(cells: pl.Series) -> tuple[pl.Series, str] | None:
         fits = (digits.str.len_chars() == width) & stamps.dt.year().is_between(1700, 2199)
         fits = fits.fill_null(False)
         if fits.sum() >= 0.9 * len(cells):
-            return stamps.set(~fits, None), _DIGIT_FORMATS[width]
+            return stamps.scatter((~fits).arg_true(), None), _DIGIT_FORMATS[width]
     if numbers.is_between(*_SERIAL_RANGE).all():
         seconds = ((numbers - _SERIAL_OF_1970) * 86_400).round()
         return _since_1970(seconds * 1e6), "spreadsheet serial numbers"
@@ -96,6 +97,16 @@ def from_numbers(cells: pl.Series) -> tuple[pl.Series, str] | None:
             stamps = _since_1970(numbers * (1e6 / per_second))
             return stamps.dt.replace_time_zone("UTC"), f"Unix time in {unit}"
     return None
+
+
+def could_be_packed(cells: list[str]) -> bool:
+    """Whether digits are dates in an order, such as 31012024 or 240131, that needs a format."""
+    if len(cells) < 20 or not all(re.fullmatch(r"[0-9]{5,8}", cell) for cell in cells):
+        return False
+    short = max(map(len, cells)) <= 6
+    digits = pl.Series(cells).str.zfill(6 if short else 8)
+    spellings = ("%y%m%d", "%d%m%y", "%m%d%y") if short else ("%d%m%Y", "%m%d%Y")
+    return any(not _by_format(digits, spelling).null_count() for spelling in spellings)
 
 
 def _since_1970(microseconds: pl.Series) -> pl.Series:

@@ -151,6 +151,11 @@ class Extraction:
         kinds: dict[Kind | None, str] = {}
         for title, frame in series.items():
             candidate, values = chosen[title], frame["value"].drop_nulls().to_numpy()
+            if vocabulary.is_log_price(candidate.heading.name):
+                raise ReadError(
+                    f"{title!r} seems to hold the logarithms of prices. Save the prices or their "
+                    "returns, or pass kind= if the name misleads."
+                )
             percent = self.layout.body.cells[:, candidate.position].str.contains("%").any()
             kinds.setdefault(guess_kind(values, candidate.role, percent=percent), title)
         if "prices" in kinds and "returns" in kinds:

@@ -39,7 +39,7 @@ def header_rows(rows: list[Row], lines: list[int], numeric: list[int]) -> list[i
 
     def fitness(row: int) -> tuple[bool, int, int, bool]:
         names = [cell for cell in rows[row] if cell and classify(cell) is not Cell.DATE]
-        covered = sum(rows[row][column] is not None for column in numeric)
+        covered = sum(rows[row][column] in names for column in numeric)
         known = {
             name
             for name in names

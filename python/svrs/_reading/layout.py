@@ -1,7 +1,7 @@
 """Find the table among a file's titles, notes and totals, and the column of dates in it."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import polars as pl
@@ -13,6 +13,9 @@ from svrs._reading.header import Heading, Row, header_rows, headings, unnamed
 from svrs._reading.options import Options, ReadError
 
 _SAMPLE_ROWS = 400
+_DATE_LIKE = r"\d\D+\d|[a-z]{3}\W\d|\d\W[a-z]{3}"
+# Such as inf, #DIV/0! and "about 1.5": without dates, nothing else tells these from a title.
+_SPOILT_NUMBER = re.compile(r"(?i)[-+]?inf(inity)?|#\S+[!?]|\D{0,12}\d+[.,]\d+\D{0,12}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,8 @@ class Layout:
 def find_layout(grid: Grid, options: Options) -> Layout:
     filled = grid.cells.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
     grid = grid.filter(filled)
+    if options.date_column is None:
+        grid = _join_split_dates(grid)
     sample = _Sample(grid, options)
     start = sample.first_data_row()
     position = sample.date_position
@@ -52,6 +57,25 @@ def find_layout(grid: Grid, options: Options) -> Layout:
     body = body.filter(~is_note)
     _check_widths(body, header, position)
     return Layout(body, names, position, notes)
+
+
+def _join_split_dates(grid: Grid) -> Grid:
+    """Write columns of year, month and day as dates, in the place of the years."""
+    for index, row in enumerate(grid.cells.head(30).iter_rows()):
+        names = {
+            (cell or "").lower(): name for cell, name in zip(row, grid.cells.columns, strict=True)
+        }
+        dated = Cell.DATE in map(classify, grid.cells.row(grid.cells.height // 2))
+        if {"year", "month"} <= set(names) and not dated:
+            year, month = pl.col(names["year"]), pl.col(names["month"])
+            day = pl.col(names["day"]) if "day" in names else pl.lit("1")
+            number = pl.int_range(pl.len())
+            below = pl.when(number > index).then(pl.format("{}-{}-{}", year, month, day))
+            joined = (
+                pl.when(number == index).then(pl.lit("date")).otherwise(below).alias(names["year"])
+            )
+            return replace(grid, cells=grid.cells.with_columns(joined))
+    return grid
 
 
 class _Sample:
@@ -164,15 +188,17 @@ class _Sample:
             return False
         if found[1] == "%Y%m%d":
             return True
-        regular = (steps == steps.mode()[0]).sum() >= len(steps) / 2
-        return column == 0 and (regular or found[1].startswith("%"))
+        usual = steps.mode().sort()[0]
+        regular = usual != 0 and (steps == usual).sum() >= len(steps) / 2
+        return regular or (column == 0 and found[1].startswith("%"))
 
     def _unrecognised_dates(self, named: list[int], half: float) -> int | None:
         """A column that must hold the dates. To pass over it would hide newest-first order."""
         for column in [*named, *self.columns]:
             texts = self._cells(column, Cell.TEXT)
-            stamps = {text for text in texts if re.search(r"\d\D+\d|[a-z]{3}\W\d", text.lower())}
-            values = set(self._cells(column, Cell.NUMBER)) if column in named else set()
+            stamps = {text for text in texts if re.search(_DATE_LIKE, text.lower())}
+            digits = self._cells(column, Cell.NUMBER)
+            values = set(digits) if column in named or dates.could_be_packed(digits) else set()
             if len(self.columns) > 1 and len(stamps | values) >= max(half, 2):
                 return column
         return None
@@ -184,6 +210,9 @@ class _Sample:
 
     def count(self, row: Row, kind: Cell) -> int:
         return sum(self.classify(row[column]) is kind for column in self.numeric)
+
+    def has_spoilt_number(self, row: Row) -> bool:
+        return any(_SPOILT_NUMBER.fullmatch(row[column] or "") for column in self.numeric)
 
     def first_data_row(self) -> int:
         def is_data(row: Row) -> bool:
@@ -211,7 +240,8 @@ class _Sample:
         has_numbers = self.count(row, Cell.NUMBER) > 0
         if self.date_position is None:
             under_names = index > 0 and not self.count(self.rows[index - 1], Cell.NUMBER)
-            return (has_numbers and under_names) or set(self.kinds[index]) == {Cell.EMPTY}
+            blank = set(self.kinds[index]) == {Cell.EMPTY}
+            return (has_numbers and under_names) or blank or self.has_spoilt_number(row)
         kind = self.kinds[index][self.date_position]
         if kind is Cell.EMPTY:
             return has_numbers and index > 0 and not _is_pandas_header(row)
@@ -262,7 +292,8 @@ def _find_notes(body: Grid, sample: _Sample, above: list[Row]) -> pl.Series:
         elif not texts or (has_numbers and sample.is_stamp(row)):
             continue
         elif index > end and not re.match(r"[-+]?\d", texts[0]):
-            if position is not None or not has_numbers or any(map(vocabulary.is_total, texts)):
+            has_value = has_numbers or sample.has_spoilt_number(row)
+            if position is not None or not has_value or any(map(vocabulary.is_total, texts)):
                 notes.append(index)
         elif position is not None and not has_numbers:
             if re.search(r"\d", "".join(texts)) or sample.count(row, Cell.TEXT):

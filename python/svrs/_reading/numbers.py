@@ -23,7 +23,7 @@ _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 # Loose enough for either decimal mark; it finds the table, and `parse` then applies strict rules.
 NUMBER = (
     rf"^\(?[-+]? ?{_CURRENCY}? ?\(?[-+]?[.,]?[0-9]+(?:[.,][0-9]+|[' ][0-9]{{3}})*[.,]?{_EXPONENT}"
-    rf"\)? ?(?:%|{_CURRENCY})?\)?$"
+    rf"[-)]? ?(?:%|{_CURRENCY})?\)?$"
 )
 is_number = re.compile(NUMBER).match
 
@@ -67,7 +67,8 @@ def parse(
 
 def _undecorated(cells: pl.Series) -> pl.Series:
     bare = cells.str.replace(rf" ?{_CURRENCY} ?", "").str.replace(r" ?%(\)?)$", "$1")
-    return bare.str.replace(r"^\(([^-+]*)\)$", "-$1").str.replace(r"^([-+]) ", "$1")
+    bare = bare.str.replace(r"^\(([^-+]+)\)$|^([^-+]+)-$", "-${1}${2}")
+    return bare.str.replace(r"^([-+]) ", "$1")
 
 
 def _read(bare: pl.Series, mark: str) -> pl.Series:

@@ -1,6 +1,5 @@
 """The arguments that override the reader's guesses."""
 
-import codecs
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -65,7 +64,7 @@ class Options:
             raise ValueError(f"separator={self.separator!r} must be one character, such as ';'.")
         if self.encoding is not None:
             try:
-                codecs.lookup(self.encoding)
+                "0".encode(self.encoding)
             except LookupError:
                 raise ValueError(
                     f"encoding={self.encoding!r} is unknown. Try 'utf-8', 'cp1252' or 'gbk'."

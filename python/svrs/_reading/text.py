@@ -28,13 +28,19 @@ _CHUNK_ROWS = 20_000
 
 def read_text(content: bytes, options: Options) -> Grid:
     text, encoding = _decode(content, options.encoding)
-    if "\0" in text:
-        raise ReadError("it is not a text, Parquet or Excel file. Save it as CSV.")
+    if (zero := text.rstrip("\0").find("\0")) >= 0:
+        line = text.count("\n", 0, zero) + 1
+        raise ReadError(
+            f"line {line} holds a zero byte, so it is damaged or is not a text, Parquet or Excel "
+            "file. Save it again as CSV."
+        )
     if re.match(r"\s*(<(!doctype|html|\?xml|table|head)|\{\s*\"|\[\s*[\[{])", text, re.IGNORECASE):
         raise ReadError(
             "it holds a web page, XML or JSON, as a failed download often does. Save it as CSV."
         )
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.rstrip("\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if _is_quoted_by_line(text):
+        text = re.sub(r'(?m)^"|"$', "", text).replace('""', '"')
     skipped = (options.first_line or 1) - 1
 
     def lines() -> Iterator[str]:
@@ -64,13 +70,15 @@ def read_text(content: bytes, options: Options) -> Grid:
 
 
 def _decode(content: bytes, encoding: str | None) -> tuple[str, str]:
-    encoding = encoding or _marked_encoding(content) or _guess_encoding(content)
+    declared = encoding or _marked_encoding(content)
+    encoding = declared or _guess_encoding(content)
     try:
-        return content.decode(encoding).lstrip("\ufeff"), encoding
+        text = content.decode(encoding, "strict" if declared else "replace")
     except UnicodeError as error:
         raise ReadError(
             f"it is not {encoding} text ({error}). Pass encoding=, or save it as UTF-8."
         ) from None
+    return text.lstrip("\ufeff"), encoding
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -95,9 +103,11 @@ def _guess_encoding(content: bytes) -> str:
             return False
         return True
 
-    if decodes("utf-8"):
-        return "utf-8"
     head = content[:8192]
+    as_utf8 = head.decode("utf-8", "replace")
+    only_stray_bytes = 5 * as_utf8.count("\ufffd") < sum(not c.isascii() for c in as_utf8)
+    if only_stray_bytes or decodes("utf-8"):
+        return "utf-8"
     runs = re.findall(rb"[\x80-\xff]+", head)
     in_pairs = bool(runs) and all(len(run) % 2 == 0 for run in runs)
 
@@ -106,6 +116,15 @@ def _guess_encoding(content: bytes) -> str:
         return known, in_pairs and encoding == "gb18030"
 
     return next(filter(decodes, sorted(_CODE_PAGES, key=evidence, reverse=True)))
+
+
+def _is_quoted_by_line(text: str) -> bool:
+    """A spreadsheet that expected another separator saves each line as one quoted cell."""
+    lines = text[:2000].split("\n")[1:-1]
+    return bool(lines) and all(
+        re.fullmatch(r'"(?:[^"]|"")*"', line) and classify(line[1:-1]) is Cell.TEXT
+        for line in lines
+    )
 
 
 def _records(lines: Iterator[str], separator: str, skipped: int) -> Iterator[tuple[int, list[str]]]:
@@ -155,6 +174,9 @@ def _guess_separator(lines: list[str]) -> str:
     scores = {separator: digits_read(separator) for separator in _SEPARATORS}
     # Spaces also split titles and time stamps, so they must do clearly better than the rest.
     scores[" "] = int(0.8 * scores[" "])
+    names = [line for line in lines if not re.search(r"\d", line)]
+    if any(scores[mark] > 0 and re.search(rf"\S[{mark}]\S", "\n".join(names)) for mark in ",;"):
+        del scores[" "]
     best = max(scores, key=scores.__getitem__)
     return _ONE_COLUMN if best == "," and _commas_are_in_numbers(lines) else best
 
@@ -166,4 +188,6 @@ def _commas_are_in_numbers(lines: list[str]) -> bool:
         return False
     if rows[0] > 0:
         return "," not in lines[rows[0] - 1]
-    return sum(bool(re.match(r"-?0,[0-9]+\D*$", line)) for line in lines) > 1
+    # No whole number is written -0 or 05, or with an exponent.
+    only_decimal = re.compile(r"-0,[0-9]+\D*$|-?[0-9]+,(0[0-9]+\D*$|[0-9]+[eE])")
+    return any(map(only_decimal.match, lines))
