@@ -57,6 +57,8 @@ def parse(cells: pl.Series, options: Options, where: Where) -> tuple[pl.Series, 
     """Dates, time stamps or row numbers for cells without gaps, and a name for their spelling."""
     if options.date_format:
         stamps, spelling = _by_format(cells, options.date_format), options.date_format
+    elif cells.str.contains(r"^[0-9]{4}-[0-9]{2}-[0-9]{2}$").all():  # the usual case, made quick
+        stamps, spelling = _by_format(cells, "%Y-%m-%d"), "year, month and day"
     elif found := from_numbers(cells):
         stamps, spelling = found
     elif (counts := _row_numbers(cells)) is not None:

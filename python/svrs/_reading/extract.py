@@ -211,7 +211,7 @@ class Extraction:
         return prices[1:].with_columns(value=pl.Series(returns))
 
     def _dropped(self, rows: pl.Series, used: pl.Series) -> pl.DataFrame:
-        unused = np.setdiff1d(rows.to_numpy(), used.to_numpy())
+        unused = rows.to_numpy()[np.isin(rows.to_numpy(), used.to_numpy(), invert=True)]
         lines = self.layout.body.lines.gather(unused).to_list()
         reasons = [self._reasons.get(row, "without a value") for row in unused.tolist()]
         notes = self.layout.notes

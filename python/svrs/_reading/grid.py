@@ -10,6 +10,7 @@ from svrs._reading.options import ReadError
 
 MAX_FILE_BYTES = 256 * 2**20
 MAX_CELLS = 50_000_000
+MAX_COLUMNS = 20_000
 
 # Full-width forms, and the spaces, dashes and apostrophes that typesetting puts in numbers.
 _LOOK_ALIKES = (
@@ -68,8 +69,9 @@ def plain(text: str) -> str:
 
 
 def check_cell_count(rows: int, columns: int) -> None:
-    if rows * columns > MAX_CELLS:
+    if rows * columns > MAX_CELLS or columns > MAX_COLUMNS:
         raise ReadError(
-            f"it has {rows:,} or more rows of {columns:,} columns, and the limit is {MAX_CELLS:,} "
-            "cells. Save the columns that you need, or load them with polars and pass the frame."
+            f"it has {rows:,} or more rows of {columns:,} columns, and the limits are "
+            f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells. Save the columns that you need, "
+            "with a row for each day, or load them with polars and pass the frame."
         )

@@ -2,11 +2,13 @@
 
 import codecs
 import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice, zip_longest
+from itertools import islice
 
+import numpy as np
 import polars as pl
 
 from svrs import _vocabulary as vocabulary
@@ -23,7 +25,7 @@ _CODE_PAGES = ("cp1252", "gb18030", "cp1250", "cp1251", "cp932", "cp949", "cp950
 _ONE_COLUMN = "\x1f"  # a separator that no file uses
 _SEPARATORS = ("\t", ";", "|", ",", _ONE_COLUMN, " ")
 _SAMPLE_LINES = 200
-_CHUNK_ROWS = 20_000
+_CHUNK_CELLS = 30_000
 
 
 def read_text(content: bytes, options: Options) -> Grid:
@@ -43,30 +45,39 @@ def read_text(content: bytes, options: Options) -> Grid:
         text = re.sub(r'(?m)^"|"$', "", text).replace('""', '"')
     skipped = (options.first_line or 1) - 1
 
+    utf8 = text.encode()
+
     def lines() -> Iterator[str]:
-        every = (line.group() for line in re.finditer(r".*\n|.+", text))
-        return islice(every, skipped, options.last_line)
+        return islice(io.TextIOWrapper(io.BytesIO(utf8), "utf-8"), skipped, options.last_line)
 
     separator = options.separator or _guess_separator(list(islice(lines(), _SAMPLE_LINES)))
-    records = _records(lines(), separator, skipped)
-    chunks, line_numbers, widths = [], [], []
-    while chunk := list(islice(records, _CHUNK_ROWS)):
-        line_numbers += [line for line, _ in chunk]
-        widths += [len(fields) for _, fields in chunk]
-        check_cell_count(len(widths), max(widths))
-        columns = zip_longest(*(fields for _, fields in chunk))
-        chunks.append(
-            pl.DataFrame({str(k): pl.Series(c, dtype=pl.String) for k, c in enumerate(columns)})
-        )
-    if not chunks:
+    cells, line_numbers, widths = _gather(_records(lines(), separator, skipped))
+    if not line_numbers:
         raise ReadError("it is empty" + (" between those lines." if skipped else "."))
     layout = "one column" if separator == _ONE_COLUMN else f"separated by {separator!r}"
-    return Grid(
-        tidy(pl.concat(chunks, how="diagonal", rechunk=True)),
-        pl.Series(line_numbers),
-        f"{encoding} text, {layout}",
-        pl.Series(widths),
-    )
+    return Grid(tidy(cells), pl.Series(line_numbers), f"{encoding} text, {layout}", widths)
+
+
+def _gather(records: Iterator[tuple[int, list[str]]]) -> tuple[pl.DataFrame, list[int], pl.Series]:
+    """Columns from rows of any widths, with each row's line number and width."""
+    chunks, pending, line_numbers, counts = [], [], [], []
+    widest = 0
+    for line, fields in records:
+        pending += fields
+        line_numbers.append(line)
+        counts.append(len(fields))
+        widest = max(widest, len(fields))
+        # Python's strings are bulky, so hand them over to polars as they come.
+        if len(pending) > _CHUNK_CELLS:
+            check_cell_count(len(counts), widest)
+            chunks.append(pl.Series(pending, dtype=pl.String))
+            pending = []
+    check_cell_count(len(counts), widest)
+    flat = pl.concat([*chunks, pl.Series([*pending, None], dtype=pl.String)], rechunk=True)
+    widths = np.array(counts, dtype=np.int64)
+    starts, null = np.cumsum(widths) - widths, len(flat) - 1
+    columns = {str(k): flat.gather(np.where(k < widths, starts + k, null)) for k in range(widest)}
+    return pl.DataFrame(columns), line_numbers, pl.Series(widths)
 
 
 def _decode(content: bytes, encoding: str | None) -> tuple[str, str]:
