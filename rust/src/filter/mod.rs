@@ -1,0 +1,1 @@
+//! Filters, which integrate the volatility path out.

@@ -1,0 +1,11 @@
+//! The engine of svrs. Each module uses only those listed before it.
+
+pub mod control;
+
+pub mod math;
+
+pub mod model;
+
+pub mod filter;
+
+pub mod sampler;

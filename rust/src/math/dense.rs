@@ -1,0 +1,120 @@
+//! Small dense algebra, for matrices with a side of a few dozen at most.
+
+#[inline]
+pub fn dot(left: &[f64], right: &[f64]) -> f64 {
+    left.iter().zip(right).map(|(a, b)| a * b).sum()
+}
+
+/// A square matrix, row by row.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Matrix {
+    side: usize,
+    values: Vec<f64>,
+}
+
+impl Matrix {
+    pub fn zeros(side: usize) -> Self {
+        Self { side, values: vec![0.0; side * side] }
+    }
+
+    pub fn from_fn(side: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
+        Self { side, values: (0..side * side).map(|at| entry(at / side, at % side)).collect() }
+    }
+
+    pub fn row(&self, row: usize) -> &[f64] {
+        &self.values[row * self.side..][..self.side]
+    }
+
+    /// Adds `weight * vector * vector'`.
+    pub fn add_outer(&mut self, weight: f64, vector: &[f64]) {
+        for (row, &left) in self.values.chunks_exact_mut(self.side.max(1)).zip(vector) {
+            let factor = weight * left;
+            row.iter_mut().zip(vector).for_each(|(entry, right)| *entry += factor * right);
+        }
+    }
+
+    /// `None` unless the matrix is positive definite. Reads the lower triangle.
+    pub fn cholesky(&self) -> Option<Cholesky> {
+        let mut lower = Matrix::zeros(self.side);
+        for row in 0..self.side {
+            for column in 0..=row {
+                let known = dot(&lower.row(row)[..column], &lower.row(column)[..column]);
+                let rest = self[(row, column)] - known;
+                if column < row {
+                    lower[(row, column)] = rest / lower[(column, column)];
+                } else if rest > 0.0 && rest.is_finite() {
+                    lower[(row, row)] = rest.sqrt();
+                } else {
+                    return None;
+                }
+            }
+        }
+        Some(Cholesky(lower))
+    }
+}
+
+impl std::ops::Index<(usize, usize)> for Matrix {
+    type Output = f64;
+    fn index(&self, (row, column): (usize, usize)) -> &f64 {
+        &self.values[row * self.side + column]
+    }
+}
+
+impl std::ops::IndexMut<(usize, usize)> for Matrix {
+    fn index_mut(&mut self, (row, column): (usize, usize)) -> &mut f64 {
+        &mut self.values[row * self.side + column]
+    }
+}
+
+/// The lower triangle `L` of a matrix `L L'`. Its methods work in place.
+#[derive(Debug, Clone)]
+pub struct Cholesky(Matrix);
+
+impl Cholesky {
+    /// `L x`.
+    pub fn multiply(&self, vector: &mut [f64]) {
+        for row in (0..vector.len()).rev() {
+            vector[row] = dot(&self.0.row(row)[..=row], vector);
+        }
+    }
+
+    /// `L^-1 x`.
+    pub fn solve_lower(&self, vector: &mut [f64]) {
+        for row in 0..vector.len() {
+            let entries = self.0.row(row);
+            vector[row] = (vector[row] - dot(&entries[..row], vector)) / entries[row];
+        }
+    }
+
+    /// `L'^-1 x`.
+    pub fn solve_upper(&self, vector: &mut [f64]) {
+        for row in (0..vector.len()).rev() {
+            let entries = self.0.row(row);
+            let solved = vector[row] / entries[row];
+            vector[row] = solved;
+            vector[..row]
+                .iter_mut()
+                .zip(entries)
+                .for_each(|(value, entry)| *value -= entry * solved);
+        }
+    }
+
+    /// `(L L')^-1 x`.
+    pub fn solve(&self, vector: &mut [f64]) {
+        self.solve_lower(vector);
+        self.solve_upper(vector);
+    }
+
+    /// `(L L')^-1`.
+    pub fn inverse(&self) -> Matrix {
+        let side = self.0.side;
+        let mut inverse = Matrix::from_fn(side, |row, column| f64::from(row == column));
+        inverse.values.chunks_exact_mut(side.max(1)).for_each(|row| self.solve(row));
+        inverse
+    }
+
+    /// `ln det L`.
+    pub fn log_determinant(&self) -> f64 {
+        (0..self.0.side).map(|row| self.0[(row, row)].ln()).sum()
+    }
+}

@@ -1,0 +1,177 @@
+//! A number in each of several lanes. Kernels are written once against [`Lanes`], and run on
+//! float32 SIMD registers (see [`super::simd`]) or on one plain `f64`.
+
+use std::ops::{Add, Div, Mul, Sub};
+
+pub const MAX_LANES: usize = 16;
+
+pub trait Lanes:
+    Copy
+    + Send
+    + Sync
+    + 'static
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Div<Output = Self>
+{
+    type Scalar: Copy + Send + Sync + Into<f64>;
+    const COUNT: usize;
+    /// Powers of two up to this exponent, and their reciprocals, are normal numbers.
+    const MAX_EXPONENT: f64;
+
+    /// Runs `kernel` with the instruction set enabled. Only inlined code gets it, so mark the
+    /// closure and all that it calls `#[inline(always)]`.
+    fn run<R>(kernel: impl FnOnce() -> R) -> R;
+
+    fn narrow(value: f64) -> Self::Scalar;
+    fn splat(value: f64) -> Self;
+    fn scalars(&self) -> &[Self::Scalar];
+    fn scalars_mut(&mut self) -> &mut [Self::Scalar];
+
+    /// `self * factor + term`.
+    fn mul_add(self, factor: Self, term: Self) -> Self;
+    fn min(self, other: Self) -> Self;
+    fn max(self, other: Self) -> Self;
+    fn abs(self) -> Self;
+    fn sqrt(self) -> Self;
+    /// `1 / sqrt(self)` for a positive, finite argument.
+    fn inverse_sqrt(self) -> Self;
+    /// Underflows to zero. The argument must not exceed [`Self::MAX_EXPONENT`].
+    fn exp2(self) -> Self;
+    /// For a positive, finite argument. Zero gives a value below `-MAX_EXPONENT`.
+    fn log2(self) -> Self;
+    /// `log2(1 + self)`, accurate near zero, for a finite argument that is not negative.
+    fn log2_1p(self) -> Self;
+    /// `yes` in the lanes where `self > bound`, and `no` in the others, NaN included.
+    fn if_above(self, bound: Self, yes: Self, no: Self) -> Self;
+    fn any_above(self, bound: Self) -> bool;
+    fn largest(self) -> f64;
+    fn sum(self) -> f64;
+
+    /// Evaluates a table of cubics at `self >= 1`. Each octave has `2^bits` pieces, and each
+    /// lane's pieces begin at its `first_row`. Rows past the table read its last row.
+    fn cubic_pieces(self, table: &[[Self::Scalar; 4]], first_row: Self, bits: u32) -> Self;
+
+    #[inline(always)]
+    fn zero() -> Self {
+        Self::splat(0.0)
+    }
+
+    #[inline(always)]
+    fn clamp(self, limit: f64) -> Self {
+        self.max(Self::splat(-limit)).min(Self::splat(limit))
+    }
+
+    #[inline(always)]
+    fn lane(&self, lane: usize) -> f64 {
+        self.scalars()[lane].into()
+    }
+
+    #[inline(always)]
+    fn from_fn(mut value: impl FnMut(usize) -> f64) -> Self {
+        let mut lanes = Self::zero();
+        for (lane, slot) in lanes.scalars_mut().iter_mut().enumerate() {
+            *slot = Self::narrow(value(lane));
+        }
+        lanes
+    }
+}
+
+/// The piece that holds `value >= 1` when each octave has `2^bits`, and the place in it.
+#[inline(always)]
+pub fn octave_piece(value: f64, bits: u32) -> (usize, f64) {
+    let raw = value.to_bits().wrapping_sub(1f64.to_bits());
+    let mantissa = (raw << bits) & ((1 << 52) - 1);
+    ((raw >> (52 - bits)) as usize, f64::from_bits(mantissa | 1f64.to_bits()) - 1.0)
+}
+
+#[inline(always)]
+pub fn cubic(coefficients: &[f64; 4], at: f64) -> f64 {
+    let [a, b, c, d] = *coefficients;
+    a + at * (b + at * (c + at * d))
+}
+
+impl Lanes for f64 {
+    type Scalar = f64;
+    const COUNT: usize = 1;
+    const MAX_EXPONENT: f64 = 1020.0;
+
+    #[inline(always)]
+    fn run<R>(kernel: impl FnOnce() -> R) -> R {
+        kernel()
+    }
+    #[inline(always)]
+    fn narrow(value: f64) -> f64 {
+        value
+    }
+    #[inline(always)]
+    fn splat(value: f64) -> f64 {
+        value
+    }
+    #[inline(always)]
+    fn scalars(&self) -> &[f64] {
+        std::slice::from_ref(self)
+    }
+    #[inline(always)]
+    fn scalars_mut(&mut self) -> &mut [f64] {
+        std::slice::from_mut(self)
+    }
+    #[inline(always)]
+    fn mul_add(self, factor: f64, term: f64) -> f64 {
+        self * factor + term
+    }
+    #[inline(always)]
+    fn min(self, other: f64) -> f64 {
+        if self < other { self } else { other }
+    }
+    #[inline(always)]
+    fn max(self, other: f64) -> f64 {
+        if self > other { self } else { other }
+    }
+    #[inline(always)]
+    fn abs(self) -> f64 {
+        f64::abs(self)
+    }
+    #[inline(always)]
+    fn sqrt(self) -> f64 {
+        f64::sqrt(self)
+    }
+    #[inline(always)]
+    fn inverse_sqrt(self) -> f64 {
+        f64::sqrt(self).recip()
+    }
+    #[inline(always)]
+    fn exp2(self) -> f64 {
+        if self > -1022.0 { f64::exp2(self) } else { 0.0 }
+    }
+    #[inline(always)]
+    fn log2(self) -> f64 {
+        f64::log2(f64::max(self, f64::MIN_POSITIVE))
+    }
+    #[inline(always)]
+    fn log2_1p(self) -> f64 {
+        self.ln_1p() * std::f64::consts::LOG2_E
+    }
+    #[inline(always)]
+    fn if_above(self, bound: f64, yes: f64, no: f64) -> f64 {
+        if self > bound { yes } else { no }
+    }
+    #[inline(always)]
+    fn any_above(self, bound: f64) -> bool {
+        self > bound
+    }
+    #[inline(always)]
+    fn largest(self) -> f64 {
+        self
+    }
+    #[inline(always)]
+    fn sum(self) -> f64 {
+        self
+    }
+    #[inline(always)]
+    fn cubic_pieces(self, table: &[[f64; 4]], first_row: f64, bits: u32) -> f64 {
+        let (piece, place) = octave_piece(self, bits);
+        cubic(&table[(first_row as usize + piece).min(table.len() - 1)], place)
+    }
+}

@@ -1,0 +1,12 @@
+//! Numerical tools that know nothing of the model.
+
+pub mod curve;
+pub mod dense;
+pub mod distribution;
+pub mod lanes;
+pub mod quadrature;
+pub mod random;
+pub mod roots;
+pub mod simd;
+pub mod special;
+pub mod weights;

@@ -1,0 +1,445 @@
+//! Float32 [`Lanes`] on the instruction set that the processor has, chosen at run time.
+
+use std::ops::{Add, Div, Mul, Sub};
+use std::sync::OnceLock;
+
+use bytemuck::{cast, cast_slice, cast_slice_mut};
+use pulp::Simd;
+
+use super::lanes::Lanes;
+
+/// Work that is generic over the lane type.
+pub trait LaneTask {
+    type Output;
+    fn run<V: Lanes>(self) -> Self::Output;
+}
+
+/// An instruction set that this processor is known to have.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Level(Kind);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Kind {
+    #[cfg(target_arch = "x86_64")]
+    Avx512,
+    #[cfg(target_arch = "x86_64")]
+    Avx2,
+    #[cfg(target_arch = "aarch64")]
+    Neon,
+    Portable,
+}
+
+impl Level {
+    /// The fastest first.
+    pub fn available() -> Vec<Level> {
+        let detected = [
+            #[cfg(target_arch = "x86_64")]
+            pulp::x86::V4::is_available().then_some(Kind::Avx512),
+            #[cfg(target_arch = "x86_64")]
+            pulp::x86::V3::is_available().then_some(Kind::Avx2),
+            #[cfg(target_arch = "aarch64")]
+            pulp::aarch64::Neon::is_available().then_some(Kind::Neon),
+            Some(Kind::Portable),
+        ];
+        detected.into_iter().flatten().map(Level).collect()
+    }
+
+    /// The level that `SVRS_SIMD` names if the processor has it, or else the fastest.
+    pub fn active() -> Level {
+        static ACTIVE: OnceLock<Level> = OnceLock::new();
+        *ACTIVE.get_or_init(|| {
+            let wanted = std::env::var("SVRS_SIMD").unwrap_or_default();
+            let levels = Level::available();
+            *levels.iter().find(|level| level.name() == wanted).unwrap_or(&levels[0])
+        })
+    }
+
+    pub fn name(self) -> &'static str {
+        match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Kind::Avx512 => "avx512",
+            #[cfg(target_arch = "x86_64")]
+            Kind::Avx2 => "avx2",
+            #[cfg(target_arch = "aarch64")]
+            Kind::Neon => "neon",
+            Kind::Portable => "portable",
+        }
+    }
+
+    pub fn dispatch<T: LaneTask>(self, task: T) -> T::Output {
+        match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Kind::Avx512 => task.run::<Packed<pulp::x86::V4>>(),
+            #[cfg(target_arch = "x86_64")]
+            Kind::Avx2 => task.run::<Packed<pulp::x86::V3>>(),
+            #[cfg(target_arch = "aarch64")]
+            Kind::Neon => task.run::<Packed<pulp::aarch64::Neon>>(),
+            Kind::Portable => task.run::<Packed<pulp::Scalar128b>>(),
+        }
+    }
+
+    pub fn lanes(self) -> usize {
+        struct Count;
+        impl LaneTask for Count {
+            type Output = usize;
+            fn run<V: Lanes>(self) -> usize {
+                V::COUNT
+            }
+        }
+        self.dispatch(Count)
+    }
+}
+
+/// Private, so that only [`Level::dispatch`] can name an instance of it.
+#[derive(Clone, Copy)]
+struct Packed<S: Simd>(S::f32s);
+
+/// `(2^x - 1) / x` on [-1/2, 1/2], highest power first.
+const EXP2: [f64; 5] = [0.0013218672, 0.0096716979, 0.0555089295, 0.2402223800, 0.6931468559];
+/// `log2(1 + x) / x` on [sqrt(1/2) - 1, sqrt(2) - 1], highest power first.
+const LOG2: [f64; 8] = [
+    -0.1461705216,
+    0.2342031288,
+    -0.2488281015,
+    0.2870764937,
+    -0.3602416314,
+    0.4809240122,
+    -0.7213527639,
+    1.4426949581,
+];
+/// Adding this leaves a float's nearest whole number in the low bits of the sum.
+const ROUNDER: f64 = 12_582_912.0;
+const ONE: u32 = 0x3f80_0000;
+const EXPONENT: u32 = 0xff80_0000;
+
+impl<S: Simd> Packed<S> {
+    #[inline(always)]
+    fn simd() -> S {
+        const { assert!(size_of::<S>() == 0) };
+        // SAFETY: `S` is a zero-sized proof of processor features, and `Packed<S>` is only
+        // instantiated through a `Level`, which exists only once they have been detected.
+        unsafe { std::mem::zeroed() }
+    }
+
+    #[inline(always)]
+    fn bits(self) -> S::u32s {
+        cast(self.0)
+    }
+
+    #[inline(always)]
+    fn from_bits(bits: S::u32s) -> Self {
+        Self(cast(bits))
+    }
+
+    #[inline(always)]
+    fn whole(value: u32) -> S::u32s {
+        Self::simd().splat_u32s(value)
+    }
+
+    #[inline(always)]
+    fn polynomial<const N: usize>(self, coefficients: [f64; N]) -> Self {
+        let mut sum = Self::splat(coefficients[0]);
+        for &coefficient in &coefficients[1..] {
+            sum = sum.mul_add(self, Self::splat(coefficient));
+        }
+        sum
+    }
+
+    /// The whole `n` that puts `self / 2^n` in [sqrt(1/2), sqrt(2)), and `2^-n`.
+    #[inline(always)]
+    fn nearest_octave(self) -> (Self, Self) {
+        let simd = Self::simd();
+        let lifted = simd.add_u32s(self.bits(), Self::whole(ONE - 0x3f35_04f3));
+        let biased = simd.wrapping_dyn_shr_u32s(lifted, Self::whole(23));
+        let octave = Self::from_bits(simd.or_u32s(biased, Self::splat(ROUNDER).bits()));
+        let power = simd.and_u32s(lifted, Self::whole(EXPONENT));
+        let inverse = Self::from_bits(simd.sub_u32s(Self::whole(2 * ONE), power));
+        (octave - Self::splat(ROUNDER + 127.0), inverse)
+    }
+
+    /// Each lane's row of `table`, as four columns.
+    ///
+    /// # Safety
+    /// Every row must lie in the table.
+    #[inline(always)]
+    unsafe fn columns(table: &[[f32; 4]], rows: &[u32]) -> [Self; 4] {
+        #[cfg(target_arch = "x86_64")]
+        if Self::COUNT >= 8 {
+            // SAFETY: the caller vouches for the rows, and the lane count for the instructions.
+            unsafe {
+                return if Self::COUNT == 16 {
+                    std::mem::transmute_copy(&x86::columns_avx512(table, rows))
+                } else {
+                    std::mem::transmute_copy(&x86::columns_avx(table, rows))
+                };
+            }
+        }
+        let mut columns = [Self::zero(); 4];
+        for (lane, &row) in rows.iter().enumerate() {
+            for (column, value) in columns.iter_mut().zip(table[row as usize]) {
+                column.scalars_mut()[lane] = value;
+            }
+        }
+        columns
+    }
+}
+
+macro_rules! operator {
+    ($name:ident, $method:ident, $instruction:ident) => {
+        impl<S: Simd> $name for Packed<S> {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                Self(Self::simd().$instruction(self.0, other.0))
+            }
+        }
+    };
+}
+operator!(Add, add, add_f32s);
+operator!(Sub, sub, sub_f32s);
+operator!(Mul, mul, mul_f32s);
+operator!(Div, div, div_f32s);
+
+impl<S: Simd> Lanes for Packed<S> {
+    type Scalar = f32;
+    const COUNT: usize = size_of::<S::f32s>() / 4;
+    const MAX_EXPONENT: f64 = 124.0;
+
+    #[inline(always)]
+    fn run<R>(kernel: impl FnOnce() -> R) -> R {
+        #[cfg(target_arch = "x86_64")]
+        let _flush = x86::FlushSubnormals::new();
+        Self::simd().vectorize(kernel)
+    }
+    #[inline(always)]
+    fn narrow(value: f64) -> f32 {
+        value as f32
+    }
+    #[inline(always)]
+    fn splat(value: f64) -> Self {
+        Self(Self::simd().splat_f32s(value as f32))
+    }
+    #[inline(always)]
+    fn scalars(&self) -> &[f32] {
+        cast_slice(std::slice::from_ref(&self.0))
+    }
+    #[inline(always)]
+    fn scalars_mut(&mut self) -> &mut [f32] {
+        cast_slice_mut(std::slice::from_mut(&mut self.0))
+    }
+    #[inline(always)]
+    fn mul_add(self, factor: Self, term: Self) -> Self {
+        Self(Self::simd().mul_add_e_f32s(self.0, factor.0, term.0))
+    }
+    #[inline(always)]
+    fn min(self, other: Self) -> Self {
+        Self(Self::simd().min_f32s(self.0, other.0))
+    }
+    #[inline(always)]
+    fn max(self, other: Self) -> Self {
+        Self(Self::simd().max_f32s(self.0, other.0))
+    }
+    #[inline(always)]
+    fn abs(self) -> Self {
+        Self::from_bits(Self::simd().and_u32s(self.bits(), Self::whole(0x7fff_ffff)))
+    }
+    #[inline(always)]
+    fn sqrt(self) -> Self {
+        Self(Self::simd().sqrt_f32s(self.0))
+    }
+    #[inline(always)]
+    fn inverse_sqrt(self) -> Self {
+        #[cfg(target_arch = "x86_64")]
+        if Self::COUNT == 16 {
+            // SAFETY: sixteen lanes mean AVX-512.
+            let rough: Self = unsafe {
+                let wide = std::mem::transmute_copy(&self);
+                std::mem::transmute_copy(&std::arch::x86_64::_mm512_rsqrt14_ps(wide))
+            };
+            let newton = (self * rough).mul_add(rough * Self::splat(-0.5), Self::splat(0.5));
+            return rough.mul_add(newton, rough);
+        }
+        Self::splat(1.0) / self.sqrt()
+    }
+    #[inline(always)]
+    fn exp2(self) -> Self {
+        let bounded = self.max(Self::splat(-127.0));
+        let rounder = Self::splat(ROUNDER + 127.0);
+        let rounded = bounded + rounder;
+        let fraction = bounded - (rounded - rounder);
+        let power = Self::simd().wrapping_dyn_shl_u32s(rounded.bits(), Self::whole(23));
+        fraction.polynomial(EXP2).mul_add(fraction, Self::splat(1.0)) * Self::from_bits(power)
+    }
+    #[inline(always)]
+    fn log2(self) -> Self {
+        let (octave, inverse) = self.nearest_octave();
+        let excess = self.mul_add(inverse, Self::splat(-1.0));
+        excess.polynomial(LOG2).mul_add(excess, octave)
+    }
+    #[inline(always)]
+    fn log2_1p(self) -> Self {
+        let (octave, inverse) = (self + Self::splat(1.0)).nearest_octave();
+        let excess = self.mul_add(inverse, inverse - Self::splat(1.0));
+        excess.polynomial(LOG2).mul_add(excess, octave)
+    }
+    #[inline(always)]
+    fn if_above(self, bound: Self, yes: Self, no: Self) -> Self {
+        let simd = Self::simd();
+        Self(simd.select_f32s(simd.greater_than_f32s(self.0, bound.0), yes.0, no.0))
+    }
+    #[inline(always)]
+    fn any_above(self, bound: Self) -> bool {
+        let mask = Self::simd().greater_than_f32s(self.0, bound.0);
+        bytemuck::bytes_of(&mask).iter().fold(0, |any, byte| any | byte) != 0
+    }
+    #[inline(always)]
+    fn largest(self) -> f64 {
+        Self::simd().reduce_max_f32s(self.0).into()
+    }
+    #[inline(always)]
+    fn sum(self) -> f64 {
+        Self::simd().reduce_sum_f32s(self.0).into()
+    }
+    #[inline(always)]
+    fn cubic_pieces(self, table: &[[f32; 4]], first_row: Self, bits: u32) -> Self {
+        let simd = Self::simd();
+        let last_row = u32::try_from(table.len()).unwrap().checked_sub(1).unwrap();
+        let raw = simd.sub_u32s(self.bits(), Self::whole(ONE));
+        let piece = simd.wrapping_dyn_shr_u32s(raw, Self::whole(23 - bits));
+        let rounder = Self::splat(ROUNDER);
+        let first_row = simd.sub_u32s((first_row + rounder).bits(), rounder.bits());
+        let rows = simd.min_u32s(simd.add_u32s(first_row, piece), Self::whole(last_row));
+        let mantissa = simd.wrapping_dyn_shl_u32s(raw, Self::whole(bits));
+        let mantissa = simd.and_u32s(mantissa, Self::whole(!EXPONENT));
+        let place = Self::from_bits(simd.or_u32s(mantissa, Self::whole(ONE))) - Self::splat(1.0);
+        // Through memory: reloading each row number is cheaper than extracting it.
+        let rows = std::hint::black_box(std::slice::from_ref(&rows));
+        // SAFETY: the rows were capped at the last one.
+        let [a, b, c, d] = unsafe { Self::columns(table, cast_slice(&rows[..1])) };
+        d.mul_add(place, c).mul_add(place, b).mul_add(place, a)
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use std::arch::{asm, x86_64::*};
+
+    /// Masses fade through the subnormal range, where x86 is a hundred times slower.
+    pub struct FlushSubnormals(u32);
+
+    impl FlushSubnormals {
+        #[inline(always)]
+        pub fn new() -> Self {
+            let mut saved = 0u32;
+            // SAFETY: only the flush-to-zero and denormals-are-zero bits change, until `drop`.
+            unsafe {
+                asm!("stmxcsr [{}]", in(reg) &mut saved, options(nostack));
+                asm!("ldmxcsr [{}]", in(reg) &(saved | 0x8040), options(nostack));
+            }
+            Self(saved)
+        }
+    }
+
+    impl Drop for FlushSubnormals {
+        #[inline(always)]
+        fn drop(&mut self) {
+            // SAFETY: restores the state that `new` read.
+            unsafe { asm!("ldmxcsr [{}]", in(reg) &self.0, options(nostack)) }
+        }
+    }
+
+    macro_rules! row {
+        ($table:ident, $rows:ident, $lane:expr) => {
+            _mm_loadu_ps($table.as_ptr().add($rows[$lane] as usize).cast())
+        };
+    }
+
+    macro_rules! transpose {
+        ($rows:ident, $low:ident, $high:ident, $shuffle:ident) => {{
+            let (ab01, cd01) = ($low($rows[0], $rows[1]), $high($rows[0], $rows[1]));
+            let (ab23, cd23) = ($low($rows[2], $rows[3]), $high($rows[2], $rows[3]));
+            [
+                $shuffle::<0x44>(ab01, ab23),
+                $shuffle::<0xee>(ab01, ab23),
+                $shuffle::<0x44>(cd01, cd23),
+                $shuffle::<0xee>(cd01, cd23),
+            ]
+        }};
+    }
+
+    /// Whole rows and a transpose beat four gather instructions.
+    #[inline(always)]
+    pub unsafe fn columns_avx512(table: &[[f32; 4]], rows: &[u32]) -> [__m512; 4] {
+        unsafe {
+            let mut packed = [_mm512_setzero_ps(); 4];
+            for (lane, slot) in packed.iter_mut().enumerate() {
+                let one = _mm512_castps128_ps512(row!(table, rows, lane));
+                let two = _mm512_insertf32x4::<1>(one, row!(table, rows, lane + 4));
+                let three = _mm512_insertf32x4::<2>(two, row!(table, rows, lane + 8));
+                *slot = _mm512_insertf32x4::<3>(three, row!(table, rows, lane + 12));
+            }
+            transpose!(packed, _mm512_unpacklo_ps, _mm512_unpackhi_ps, _mm512_shuffle_ps)
+        }
+    }
+
+    #[inline(always)]
+    pub unsafe fn columns_avx(table: &[[f32; 4]], rows: &[u32]) -> [__m256; 4] {
+        unsafe {
+            let mut packed = [_mm256_setzero_ps(); 4];
+            for (lane, slot) in packed.iter_mut().enumerate() {
+                *slot = _mm256_set_m128(row!(table, rows, lane + 4), row!(table, rows, lane));
+            }
+            transpose!(packed, _mm256_unpacklo_ps, _mm256_unpackhi_ps, _mm256_shuffle_ps)
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    struct AgreesWithFloat64(Vec<f32>);
+
+    impl LaneTask for AgreesWithFloat64 {
+        type Output = ();
+        fn run<V: Lanes>(self) {
+            let power = V::from_fn(|lane| self.0[lane].into());
+            let positive = V::from_fn(|lane| f64::from(self.0[lane]).exp2());
+            let table: Vec<[f64; 4]> = (0..600).map(|row| [row as f64, 1.0, -2.0, 0.5]).collect();
+            let narrow: Vec<_> = table.iter().map(|row| row.map(V::narrow)).collect();
+            let above_one = positive + V::splat(1.0);
+            let first_rows = V::from_fn(|lane| 20.0 * lane as f64);
+            let looked_up = above_one.cubic_pieces(&narrow, first_rows, 2);
+            for lane in 0..V::COUNT {
+                let close = |ours: V, exact: f64| {
+                    let error = (ours.lane(lane) - exact).abs();
+                    assert!(error <= 6e-7 * exact.abs(), "{} for {exact}", ours.lane(lane));
+                };
+                let value = positive.lane(lane);
+                close(power.exp2(), power.lane(lane).exp2());
+                close(positive.log2(), value.log2());
+                close(positive.log2_1p(), value.log2_1p());
+                close(positive.inverse_sqrt(), value.inverse_sqrt());
+                close(looked_up, above_one.lane(lane).cubic_pieces(&table, 20.0 * lane as f64, 2));
+            }
+            let largest = (0..V::COUNT).map(|lane| power.lane(lane)).fold(f64::MIN, f64::max);
+            assert_eq!(power.largest(), largest);
+            assert!(power.any_above(V::splat(largest - 0.01)));
+            assert!(!power.any_above(V::splat(largest)));
+            assert_eq!(V::splat(-1e30).exp2().largest(), 0.0);
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+        #[test]
+        fn every_level_agrees_with_float64(powers in prop::collection::vec(-90f32..90.0, 16)) {
+            for level in Level::available() {
+                level.dispatch(AgreesWithFloat64(powers.clone()));
+            }
+        }
+    }
+}

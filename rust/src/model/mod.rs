@@ -1,0 +1,15 @@
+//! The model family: error laws, mean, leverage, priors and simulation.
+
+pub mod arma;
+pub mod data;
+pub mod laws;
+pub mod leverage;
+pub mod mean;
+pub mod prior;
+pub mod priors;
+pub mod simulate;
+pub mod spec;
+
+pub use data::Data;
+pub use leverage::Leverage;
+pub use spec::{Params, Role, Spec};
