@@ -111,3 +111,6 @@ impl dyn Law + '_ {
         Distribution::new(&self.table(6 + self.outline().extra_bits(), WHOLE_RANGE), 3)
     }
 }
+
+#[cfg(test)]
+mod tests;
