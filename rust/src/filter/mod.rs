@@ -1,1 +1,3 @@
 //! Filters, which integrate the volatility path out.
+
+pub mod errors;
