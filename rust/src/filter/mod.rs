@@ -1,3 +1,8 @@
 //! Filters, which integrate the volatility path out.
 
 pub mod errors;
+pub mod grid;
+pub mod likelihood;
+pub mod paths;
+pub mod plain;
+pub mod smoother;

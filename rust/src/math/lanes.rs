@@ -24,6 +24,9 @@ pub trait Lanes:
     /// closure and all that it calls `#[inline(always)]`.
     fn run<R>(kernel: impl FnOnce() -> R) -> R;
 
+    /// The same for a function that is only called within [`Self::run`], without its set-up.
+    fn run_nested<R>(kernel: impl FnOnce() -> R) -> R;
+
     fn narrow(value: f64) -> Self::Scalar;
     fn splat(value: f64) -> Self;
     fn scalars(&self) -> &[Self::Scalar];
@@ -99,6 +102,10 @@ impl Lanes for f64 {
 
     #[inline(always)]
     fn run<R>(kernel: impl FnOnce() -> R) -> R {
+        kernel()
+    }
+    #[inline(always)]
+    fn run_nested<R>(kernel: impl FnOnce() -> R) -> R {
         kernel()
     }
     #[inline(always)]

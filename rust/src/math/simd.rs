@@ -209,6 +209,10 @@ impl<S: Simd> Lanes for Packed<S> {
     fn run<R>(kernel: impl FnOnce() -> R) -> R {
         #[cfg(target_arch = "x86_64")]
         let _flush = x86::FlushSubnormals::new();
+        Self::run_nested(kernel)
+    }
+    #[inline(always)]
+    fn run_nested<R>(kernel: impl FnOnce() -> R) -> R {
         Self::simd().vectorize(kernel)
     }
     #[inline(always)]

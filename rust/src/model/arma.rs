@@ -33,6 +33,17 @@ pub fn is_invertible(ma: &[f64]) -> bool {
     to_partial(&mut ma.iter().map(|value| -value).collect::<Vec<_>>())
 }
 
+/// How many days pass before residuals no longer show where the recursion began.
+pub fn memory(ar: &[f64], ma: &[f64]) -> usize {
+    let (mut echoes, mut days) = (vec![1.0; ma.len().min(1)], ar.len().max(ma.len()));
+    while days < 5000 && echoes.iter().any(|echo: &f64| echo.abs() > 2e-3) {
+        echoes.insert(0, -crate::math::dense::dot(ma, &echoes));
+        echoes.truncate(ma.len());
+        days += 1;
+    }
+    days
+}
+
 /// `values <- scale * (values + weight * reversed values)`.
 fn reflect(values: &mut [f64], weight: f64, scale: f64) {
     for front in 0..values.len().div_ceil(2) {

@@ -1,0 +1,65 @@
+//! The ladder of accuracy. A filter leaves out unlikely paths, and an extreme day can make those
+//! paths matter, so callers compare a tier with the next one and climb until they agree.
+
+use crate::math::curve::Extent;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Tier(usize);
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Accuracy {
+    /// Between cells, in sds of a step.
+    pub spacing: f64,
+    /// The longest step followed, in its sds.
+    pub reach: f64,
+    /// Cells with a smaller share of the mass are dropped.
+    pub floor: f64,
+    /// Of the tables of an error law.
+    pub bits: u32,
+    pub extent: Extent,
+}
+
+const fn rung(
+    spacing: f64,
+    reach: f64,
+    floor: f64,
+    bits: u32,
+    distance: f64,
+    least_value: f64,
+) -> Accuracy {
+    Accuracy { spacing, reach, floor, bits, extent: Extent { distance, least_value } }
+}
+
+const LADDER: [Accuracy; 6] = [
+    rung(1.15, 5.3, 1e-9, 2, 50.0, -45.0),
+    rung(1.05, 7.5, 1e-16, 2, 1e4, -85.0),
+    rung(1.0, 10.5, 1e-27, 3, 1e8, -85.0),
+    rung(0.9, 13.0, 1e-40, 4, 1e12, -700.0),
+    rung(0.85, 23.0, 1e-120, 4, 1e12, -700.0),
+    rung(0.8, 36.0, 1e-290, 4, 1e12, -700.0),
+];
+
+impl Tier {
+    pub const FASTEST: Self = Self(0);
+    pub const FIRST_FLOAT64: Self = Self(3);
+
+    pub fn from_index(index: usize) -> Option<Self> {
+        (index < LADDER.len()).then_some(Self(index))
+    }
+
+    pub fn index(self) -> usize {
+        self.0
+    }
+
+    pub fn next(self) -> Option<Self> {
+        Self::from_index(self.0 + 1)
+    }
+
+    pub fn is_float64(self) -> bool {
+        self >= Self::FIRST_FLOAT64
+    }
+
+    pub(super) fn accuracy(self) -> Accuracy {
+        LADDER[self.0]
+    }
+}

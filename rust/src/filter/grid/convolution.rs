@@ -1,0 +1,112 @@
+//! The transition without leverage, as one short symmetric convolution.
+//!
+//! With cells counted from `mu`, `(i - phi j)^2 = phi (i - j)^2 + (1 - phi) i^2 - phi (1 - phi) j^2`.
+//! So the transition matrix is a Toeplitz one between two diagonal ones: its weights stay in
+//! registers, where a band matrix for sixteen draws would overflow the cache.
+
+use std::f64::consts::{LOG2_E, TAU};
+use std::ops::Range;
+
+use super::band::Band;
+use super::lattice::{Geometry, Lattice, MARGIN};
+use super::recursion::Direction;
+use crate::math::lanes::Lanes;
+
+/// Below this, mean reversion moves the mass too far from the diagonal.
+const LEAST_PHI: f64 = 0.75;
+
+pub(super) struct Convolution<V> {
+    /// For distances of 0, 1, 2... cells.
+    weights: Vec<V>,
+    earlier_factor: Vec<V>,
+    later_factor: Vec<V>,
+    source: Band<V>,
+}
+
+impl<V: Lanes> Convolution<V> {
+    /// `None` if it does not suit these draws.
+    pub fn new(lattice: &Lattice<V>, reach: f64) -> Option<Self> {
+        let half_width = |geometry: &Geometry| {
+            let Geometry { phi, sigma, .. } = *geometry;
+            let reversion = 2.5 * ((1.0 - phi).abs() / (1.0 + phi)).sqrt();
+            if (LEAST_PHI..=1.0).contains(&phi) {
+                (reach / phi.sqrt() + reversion) * sigma - 0.5
+            } else {
+                f64::INFINITY
+            }
+        };
+        let half_width = lattice.geometries.iter().map(half_width).fold(1.0, f64::max).ceil();
+        if half_width > MARGIN as f64 {
+            return None;
+        }
+        let weight = |distance: usize| {
+            lattice.each(|&Geometry { phi, sigma, .. }| {
+                (-0.5 * phi * (distance as f64 / sigma).powi(2)).exp() / (TAU.sqrt() * sigma)
+            })
+        };
+        let mean = lattice.each(|geometry| geometry.mean);
+        let factor = |coefficient: fn(f64) -> f64| {
+            let curvature = lattice
+                .each(|geometry| 0.5 * LOG2_E * coefficient(geometry.phi) / geometry.sigma.powi(2));
+            // The cap only understates paths far outside the stationary law, as a short reach does.
+            let cap = V::splat(0.6 * V::MAX_EXPONENT);
+            lattice.tabulate(
+                #[inline(always)]
+                |offset| ((offset - mean) * (offset - mean) * curvature).min(cap).exp2(),
+            )
+        };
+        Some(Self {
+            weights: (0..=half_width as usize).map(weight).collect(),
+            earlier_factor: factor(|phi| phi * (1.0 - phi)),
+            later_factor: factor(|phi| phi - 1.0),
+            source: Band::new(lattice.size()),
+        })
+    }
+
+    /// Comes before [`Self::gather`].
+    #[inline(always)]
+    pub fn load(&mut self, direction: Direction, from: &Band<V>) {
+        let factors = match direction {
+            Direction::Forward => &self.earlier_factor,
+            Direction::Backward => &self.later_factor,
+        };
+        let cells = from.cells.clone();
+        self.source.move_to(cells.clone());
+        let slots = self.source.mass[cells.clone()].iter_mut();
+        for ((slot, &mass), &factor) in slots.zip(from.live()).zip(&factors[cells]) {
+            *slot = mass * from.scale * factor;
+        }
+    }
+
+    /// Writes the mass that arrives at `cells`.
+    #[inline(always)]
+    pub fn gather(&self, direction: Direction, to: &mut [V], cells: Range<usize>) {
+        let factors = match direction {
+            Direction::Forward => &self.later_factor[cells.clone()],
+            Direction::Backward => &self.earlier_factor[cells.clone()],
+        };
+        let half_width = self.weights.len() - 1;
+        let source = &self.source.mass[cells.start - half_width..cells.end + half_width];
+        let to = &mut to[cells];
+        // Known lengths keep the weights in registers.
+        match *self.weights {
+            [a, b, c, d, e, f] => convolve(&[a, b, c, d, e, f], source, factors, to),
+            [a, b, c, d, e, f, g] => convolve(&[a, b, c, d, e, f, g], source, factors, to),
+            _ => convolve(&self.weights, source, factors, to),
+        }
+    }
+}
+
+#[inline(always)]
+fn convolve<V: Lanes>(weights: &[V], source: &[V], factors: &[V], to: &mut [V]) {
+    let middle = weights.len() - 1;
+    for ((slot, &factor), window) in to.iter_mut().zip(factors).zip(source.windows(2 * middle + 1))
+    {
+        let mut sum = window[middle] * weights[0];
+        for distance in 1..middle + 1 {
+            sum = (window[middle - distance] + window[middle + distance])
+                .mul_add(weights[distance], sum);
+        }
+        *slot = sum * factor;
+    }
+}

@@ -1,0 +1,186 @@
+//! Where each draw's cells lie. Cell `zero + j` has log variance `anchor + j * step`.
+
+use std::f64::consts::LOG2_E;
+use std::ops::Range;
+
+use super::accuracy::Accuracy;
+use super::band::Frame;
+use super::{PerDraw, Setting};
+use crate::math::curve::NEGLIGIBLE;
+use crate::math::lanes::Lanes;
+use crate::model::Params;
+
+/// On each side of the anchor. Only a random walk with `sigma` below about 1e-4 of the sd of
+/// its start needs more.
+const MOST_CELLS: f64 = 65_536.0;
+/// Empty cells at each end, so that kernels can read past the last cell in use.
+pub(super) const MARGIN: usize = 64;
+
+/// One draw's lattice, and its autoregression in units of cells.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Geometry {
+    pub anchor: f64,
+    pub step: f64,
+    /// Where `mu` lies.
+    pub mean: f64,
+    pub phi: f64,
+    pub sigma: f64,
+    pub rho: f64,
+    /// The sd of the state that a pass starts from.
+    pub start_sd: f64,
+    /// The cells that the draw can use.
+    lowest: f64,
+    highest: f64,
+}
+
+impl Geometry {
+    /// `largest_shift` widens the lattice for windows that start later.
+    pub fn new<V: Lanes>(
+        setting: &Setting,
+        params: &Params,
+        sharpness: f64,
+        start_variance: f64,
+        largest_shift: f64,
+    ) -> Self {
+        let Accuracy { spacing, reach, .. } = setting.tier.accuracy();
+        let narrowest = params.step_sd().min(start_variance.sqrt());
+        let step = spacing / narrowest.recip().hypot(sharpness.min(80.0) / 1.3);
+        // A random walk has no stationary spread, so take what it can reach in a long series.
+        let memory = (1.0 - params.phi * params.phi).max(1e-5).recip();
+        let variance = start_variance.max(params.sigma.powi(2) * memory);
+        // Where the data can move the log variance, line the draws up on the data.
+        let anchor = params.mu + (setting.level - params.mu) * variance / (variance + 0.05);
+        let mean = (params.mu - anchor) / step;
+        let spread = (2.0 * reach * variance.sqrt() / step) + (largest_shift / step).min(2e3);
+        let limit = (V::MAX_EXPONENT / 3.0 / step).min(MOST_CELLS);
+        Self {
+            anchor,
+            step,
+            mean,
+            phi: params.phi,
+            sigma: params.sigma / step,
+            rho: params.rho,
+            start_sd: start_variance.sqrt() / step,
+            lowest: (mean - spread).clamp(-limit, 0.0),
+            highest: (mean + spread).clamp(0.0, limit),
+        }
+    }
+
+    /// The variance of a step, given the score.
+    pub fn step_variance(&self) -> f64 {
+        self.sigma.powi(2) * (1.0 - self.rho.powi(2))
+    }
+}
+
+pub(super) struct Lattice<V> {
+    /// One for each draw.
+    pub geometries: Vec<Geometry>,
+    pub zero: usize,
+    /// The cells that may hold mass.
+    pub bounds: Range<usize>,
+    /// `exp(-j step / 2)`, which turns a scaled residual into an error.
+    pub inverse_volatility: Vec<V>,
+    /// Its log to base 2, plus the constant of the error density.
+    pub log2_weight: Vec<V>,
+}
+
+impl<V: Lanes> Lattice<V> {
+    pub fn new(geometries: Vec<Geometry>, log2_constant: V) -> Self {
+        let farthest = |end: fn(&Geometry) -> f64| {
+            geometries.iter().map(end).fold(2.0, f64::max).ceil() as usize
+        };
+        let zero = MARGIN + farthest(|geometry| -geometry.lowest);
+        let bounds = MARGIN..zero + farthest(|geometry| geometry.highest) + 1;
+        let mut lattice = Self {
+            geometries,
+            zero,
+            bounds,
+            inverse_volatility: Vec::new(),
+            log2_weight: Vec::new(),
+        };
+        let slope = lattice.each(|geometry| -0.5 * LOG2_E * geometry.step);
+        let limit = V::splat(0.25 * V::MAX_EXPONENT);
+        lattice.inverse_volatility = lattice.tabulate(
+            #[inline(always)]
+            |offset| (offset * slope).clamp(0.25 * V::MAX_EXPONENT).exp2(),
+        );
+        lattice.log2_weight = lattice.tabulate(
+            #[inline(always)]
+            |offset| {
+                let log = offset * slope;
+                log.abs().if_above(limit, V::splat(NEGLIGIBLE), log + log2_constant)
+            },
+        );
+        lattice
+    }
+
+    pub fn size(&self) -> usize {
+        self.bounds.end + MARGIN
+    }
+
+    /// Lanes past the last draw repeat it.
+    pub fn each(&self, value: impl Fn(&Geometry) -> f64) -> V {
+        V::from_fn(|lane| value(&self.geometries[lane.min(self.geometries.len() - 1)]))
+    }
+
+    /// The `j` of a cell.
+    #[inline(always)]
+    pub fn offset(&self, cell: usize) -> V {
+        V::splat((cell as isize - self.zero as isize) as f64)
+    }
+
+    /// A function of `j` at every cell.
+    pub fn tabulate(&self, value: impl Fn(V) -> V) -> Vec<V> {
+        let mut table = Vec::with_capacity(self.size());
+        V::run(
+            #[inline(always)]
+            || {
+                for cell in 0..self.size() {
+                    table.push(value(self.offset(cell)));
+                }
+            },
+        );
+        table
+    }
+
+    /// The cells within `reach` sds of some draw's start.
+    pub fn start_cells(&self, reach: f64) -> Range<usize> {
+        let (first, last) = (self.bounds.start as f64, self.bounds.end as f64 - 1.0);
+        let edges = self.geometries.iter().flat_map(|geometry| {
+            [-reach, reach].map(|sds| {
+                (self.zero as f64 + geometry.mean + sds * geometry.start_sd).max(first).min(last)
+            })
+        });
+        let (low, high) =
+            edges.fold((last, first), |(low, high), edge| (low.min(edge), high.max(edge)));
+        low.floor() as usize..high.ceil() as usize + 1
+    }
+
+    /// `mass` covers `cells`.
+    pub fn frame(&self, cells: &Range<usize>, mass: &[V]) -> Frame {
+        let draws = self.geometries.len();
+        let (mut first, mut step) = (PerDraw::default(), PerDraw::default());
+        for (draw, geometry) in self.geometries.iter().enumerate() {
+            first[draw] = geometry.anchor + (cells.start as f64 - self.zero as f64) * geometry.step;
+            step[draw] = geometry.step;
+        }
+        let mut plain = vec![0.0; draws * mass.len()];
+        V::run(
+            #[inline(always)]
+            || {
+                let mut total = V::zero();
+                for &cell in mass {
+                    total = total + cell;
+                }
+                for (row, &cell) in plain.chunks_exact_mut(draws).zip(mass) {
+                    let share = cell / total;
+                    let share = share.if_above(V::zero(), share, V::zero());
+                    for (slot, &value) in row.iter_mut().zip(share.scalars()) {
+                        *slot = value.into();
+                    }
+                }
+            },
+        );
+        Frame { draws, first, step, mass: plain }
+    }
+}

@@ -1,0 +1,428 @@
+//! The recursion run over a series: forward, and backward for smoothing and rolling windows.
+
+use std::f64::consts::{LN_2, LOG2_E};
+use std::mem::swap;
+use std::ops::Range;
+
+use super::band::{Band, Frame, Saved};
+use super::lattice::{Geometry, Lattice};
+use super::recursion::{Days, Direction, Recursion};
+use super::{Pass, PerDraw, Setting};
+use crate::control::{Monitor, Result};
+use crate::filter::errors::in_lanes;
+use crate::math::lanes::Lanes;
+use crate::model::{Data, Leverage, Params, arma, mean};
+
+pub(super) struct GridPass<V: Lanes> {
+    recursion: Recursion<V>,
+    reach: f64,
+    /// Each day's residual over `exp((anchor + shift) / 2)`; NaN if it is missing.
+    residuals: Vec<V>,
+    /// Empty without regressors in the log variance.
+    shifts: Vec<V>,
+    /// The day that `residuals` and `shifts` begin with.
+    first_kept: usize,
+    day: usize,
+    log_likelihood: PerDraw,
+    band: Band<V>,
+    spare: Band<V>,
+    /// Every cell that has held mass.
+    seen: Range<usize>,
+    marks: Vec<(usize, PerDraw, Saved<V>)>,
+    /// While smoothing: the density of the returns from the last day smoothed on, given its state.
+    evidence: Option<Saved<V>>,
+}
+
+/// Days whose log densities are summed in lanes, before the sum is moved to float64.
+const SHORT_SUM: usize = 32;
+
+impl<V: Lanes> GridPass<V> {
+    pub fn new(setting: &Setting, draws: &[&Params]) -> Self {
+        let (spec, data, accuracy) = (setting.spec, &setting.data, setting.tier.accuracy());
+        let laws: Vec<_> = draws.iter().map(|params| spec.law(params)).collect();
+        let laws: Vec<_> = laws.iter().map(|law| &**law).collect();
+        let tied = spec.leverage() != Leverage::None;
+        let (density, coupling) = in_lanes::<V>(&laws, tied, accuracy.bits, accuracy.extent);
+
+        let mut residuals = vec![V::zero(); data.days()];
+        let mut shifts = vec![V::zero(); if draws[0].gamma.is_empty() { 0 } else { data.days() }];
+        let mut geometries = Vec::new();
+        for (lane, (params, law)) in draws.iter().zip(&laws).enumerate() {
+            let mut largest_shift = 0f64;
+            for (slot, (_, shift)) in shifts.iter_mut().zip(mean::residuals(params, data)) {
+                slot.scalars_mut()[lane] = V::narrow(shift);
+                largest_shift = largest_shift.max(shift.abs());
+            }
+            let start_variance = match spec.leverage() {
+                Leverage::Same => spec.start_variance(params),
+                _ => spec.first_variance(params),
+            };
+            let geometry = Geometry::new::<V>(
+                setting,
+                params,
+                law.outline().sharpness,
+                start_variance,
+                largest_shift,
+            );
+            write_residuals(&mut residuals, &shifts, lane, geometry.anchor, params, data);
+            geometries.push(geometry);
+        }
+        fill_spare_lanes(&mut residuals, draws.len());
+        fill_spare_lanes(&mut shifts, draws.len());
+
+        let lattice = Lattice::new(geometries, density.log2_constant);
+        let mut band = Band::new(lattice.size());
+        band.cells = lattice.start_cells(accuracy.reach + 1.0);
+        let recursion = Recursion::new(lattice, spec.leverage(), density, coupling, accuracy);
+        V::run(
+            #[inline(always)]
+            || {
+                let start = recursion.start_density(V::zero());
+                for cell in band.cells.clone() {
+                    band.mass[cell] = start(cell);
+                }
+            },
+        );
+        Self {
+            reach: accuracy.reach,
+            residuals,
+            shifts,
+            first_kept: 0,
+            day: 0,
+            log_likelihood: PerDraw::default(),
+            spare: Band::new(band.mass.len()),
+            seen: band.cells.clone(),
+            band,
+            recursion,
+            marks: Vec::new(),
+            evidence: None,
+        }
+    }
+
+    #[inline(always)]
+    fn residual(&self, day: usize) -> Option<V> {
+        let residual = self.residuals[day - self.first_kept];
+        if residual.lane(0).is_nan() { None } else { Some(residual) }
+    }
+
+    /// The log2 of the factor that the shift puts on an observed day's density.
+    #[inline(always)]
+    fn log2_shift_factor(&self, day: usize) -> V {
+        match self.shifts.get(day - self.first_kept) {
+            Some(&shift) if self.residual(day).is_some() => shift * V::splat(-0.5 * LOG2_E),
+            _ => V::zero(),
+        }
+    }
+
+    /// Adds a sum of log2 densities of scaled residuals, in the caller's units.
+    fn accumulate(&self, total: &mut PerDraw, log2_sum: V, observed: usize) {
+        for (lane, geometry) in self.recursion.lattice.geometries.iter().enumerate() {
+            total[lane] += LN_2 * log2_sum.lane(lane) - 0.5 * geometry.anchor * observed as f64;
+        }
+    }
+
+    /// Whether the starting band is for the day before the first.
+    fn starts_early(&self) -> bool {
+        self.recursion.leverage == Leverage::Same
+    }
+
+    #[inline(always)]
+    fn step_forward(&mut self) -> V {
+        let reached = self.residual(self.day);
+        let log2_total = if self.day == 0 && !self.starts_early() {
+            let cells = self.band.cells.clone();
+            let total = self.recursion.weigh(reached, &mut self.band.mass, cells);
+            self.recursion.settle(&mut self.band, total, 1)
+        } else {
+            let left = if self.day == 0 { None } else { self.residual(self.day - 1) };
+            let bounds = self.recursion.lattice.bounds.clone();
+            let days = Days { left, reached };
+            let log2_total =
+                self.recursion.step(Direction::Forward, days, &self.band, &mut self.spare, &bounds);
+            swap(&mut self.band, &mut self.spare);
+            log2_total
+        };
+        let cells = &self.band.cells;
+        self.seen = self.seen.start.min(cells.start)..self.seen.end.max(cells.end);
+        self.day += 1;
+        log2_total + self.log2_shift_factor(self.day - 1)
+    }
+
+    /// Takes the evidence in `band` from the day after `day` to `day`.
+    #[inline(always)]
+    fn step_backward(&mut self, day: usize, bounds: &Range<usize>, log_scale: &mut PerDraw) {
+        let days = Days { left: self.residual(day + 1), reached: self.residual(day) };
+        let log2_total =
+            self.recursion.step(Direction::Backward, days, &self.band, &mut self.spare, bounds);
+        swap(&mut self.band, &mut self.spare);
+        self.accumulate(
+            log_scale,
+            log2_total + self.log2_shift_factor(day),
+            usize::from(days.reached.is_some()),
+        );
+    }
+
+    /// Integrates the evidence in `band`, which is that of `day`, over a series' start there.
+    #[inline(always)]
+    fn close_window(
+        &mut self,
+        day: usize,
+        bounds: &Range<usize>,
+        mut log_scale: PerDraw,
+    ) -> PerDraw {
+        let lattice = &self.recursion.lattice;
+        // The shift that the earlier days pass on is absent from a series that starts here.
+        let passed_on = self.shifts.get(day.wrapping_sub(1)).copied().unwrap_or(V::splat(0.0));
+        let early = self.starts_early();
+        let shift = passed_on * lattice.each(|draw| if early { 1.0 } else { draw.phi } / draw.step);
+        let mut evidence = &self.band;
+        if early {
+            let days = Days { left: self.residual(day), reached: None };
+            let log2_total =
+                self.recursion.step(Direction::Backward, days, &self.band, &mut self.spare, bounds);
+            self.accumulate(&mut log_scale, log2_total, 0);
+            evidence = &self.spare;
+        }
+        let (start, mut sum) = (self.recursion.start_density(shift), V::zero());
+        for cell in evidence.cells.clone() {
+            sum = (evidence.mass[cell] * evidence.scale).mul_add(start(cell), sum);
+        }
+        self.accumulate(&mut log_scale, sum.if_above(V::zero(), sum.log2(), V::splat(f64::NAN)), 0);
+        log_scale
+    }
+}
+
+/// Fills one lane for the days of `data`.
+fn write_residuals<V: Lanes>(
+    slots: &mut [V],
+    shifts: &[V],
+    lane: usize,
+    anchor: f64,
+    params: &Params,
+    data: &Data,
+) {
+    let scale = (-0.5 * anchor).exp().min(f64::MAX);
+    // Larger errors would overflow when squared, and have no density to speak of.
+    let limit = (0.24 * V::MAX_EXPONENT).exp2();
+    let write = |slot: &mut V, scaled: f64| {
+        slot.scalars_mut()[lane] = V::narrow(scaled.clamp(-limit, limit))
+    };
+    if params.has_memory() || !params.beta.is_empty() {
+        for (day, (slot, (residual, _))) in
+            slots.iter_mut().zip(mean::residuals(params, data)).enumerate()
+        {
+            let shrink =
+                shifts.get(day).map_or(1.0, |shift| (-0.5 * shift.lane(lane)).min(300.0).exp());
+            write(slot, residual * scale * shrink);
+        }
+    } else {
+        for (slot, value) in slots.iter_mut().zip(data.returns) {
+            write(slot, (value - params.constant) * scale);
+        }
+    }
+}
+
+fn fill_spare_lanes<V: Lanes>(days: &mut [V], draws: usize) {
+    for day in days.iter_mut().filter(|_| draws < V::COUNT) {
+        let last = day.scalars()[draws - 1];
+        day.scalars_mut()[draws..].fill(last);
+    }
+}
+
+impl<V: Lanes> Pass for GridPass<V> {
+    fn day(&self) -> usize {
+        self.day
+    }
+
+    fn advance(&mut self, until: usize) {
+        V::run(
+            #[inline(always)]
+            || {
+                while self.day < until {
+                    let (mut log2_sum, mut observed) = (V::zero(), 0);
+                    for day in self.day..until.min(self.day + SHORT_SUM) {
+                        observed += usize::from(self.residual(day).is_some());
+                        log2_sum = log2_sum + self.step_forward();
+                    }
+                    let mut total = self.log_likelihood;
+                    self.accumulate(&mut total, log2_sum, observed);
+                    self.log_likelihood = total;
+                }
+            },
+        );
+    }
+
+    fn log_likelihood(&self) -> PerDraw {
+        self.log_likelihood
+    }
+
+    fn filtered(&self) -> Frame {
+        self.recursion.lattice.frame(&self.band.cells, self.band.live())
+    }
+
+    fn outlook(&mut self) -> Frame {
+        if self.starts_early() {
+            let mut frame = self.filtered();
+            for (draw, geometry) in self.recursion.lattice.geometries.iter().enumerate() {
+                let mu = geometry.anchor + geometry.mean * geometry.step;
+                frame.first[draw] = mu + geometry.phi * (frame.first[draw] - mu);
+                frame.step[draw] *= geometry.phi;
+            }
+            return frame;
+        }
+        if self.day == 0 {
+            return self.filtered();
+        }
+        let days = Days { left: self.residual(self.day - 1), reached: None };
+        let bounds = self.recursion.lattice.bounds.clone();
+        V::run(|| {
+            self.recursion.step(Direction::Forward, days, &self.band, &mut self.spare, &bounds)
+        });
+        self.recursion.lattice.frame(&self.spare.cells, self.spare.live())
+    }
+
+    fn mark(&mut self) {
+        self.marks.push((self.day, self.log_likelihood, self.band.save()));
+    }
+
+    fn rewind(&mut self) {
+        let (day, log_likelihood, saved) = self.marks.pop().expect("a mark for each rewind");
+        (self.day, self.log_likelihood) = (day, log_likelihood);
+        self.band.restore(&saved);
+    }
+
+    fn smooth(&mut self, until: usize) -> Vec<Frame> {
+        self.rewind();
+        let first = self.day;
+        let filter_day = |day: usize| {
+            self.advance(day + 1);
+            self.band.save()
+        };
+        let filtered: Vec<Saved<V>> = (first..until).map(filter_day).collect();
+        let mut frames = Vec::with_capacity(filtered.len());
+        let mut is_last = self.evidence.take().map(|saved| self.band.restore(&saved)).is_none();
+        V::run(
+            #[inline(always)]
+            || {
+                for (day, mut joint) in (first..until).zip(filtered).rev() {
+                    let cells = joint.cells.clone();
+                    if std::mem::take(&mut is_last) {
+                        self.band.move_to(cells.clone());
+                        self.band.mass[cells.clone()].fill(V::splat(1.0));
+                    } else {
+                        let days =
+                            Days { left: self.residual(day + 1), reached: self.residual(day) };
+                        self.recursion.carry(
+                            Direction::Backward,
+                            days,
+                            &self.band,
+                            &mut self.spare,
+                            cells.clone(),
+                        );
+                        swap(&mut self.band, &mut self.spare);
+                    }
+                    let mut total = V::zero();
+                    for (mass, later) in
+                        joint.mass.iter_mut().zip(&mut self.band.mass[cells.clone()])
+                    {
+                        // Where the filter has no mass, the later evidence is free to overflow.
+                        *later = mass.if_above(V::zero(), *later, V::zero());
+                        *mass = *mass * *later;
+                        total = total + *mass;
+                    }
+                    frames.push(self.recursion.lattice.frame(&cells, &joint.mass));
+                    self.recursion.weigh(self.residual(day), &mut self.band.mass, cells);
+                    self.band.scale = total.if_above(V::zero(), V::splat(1.0) / total, V::zero());
+                }
+            },
+        );
+        self.evidence = Some(self.band.save());
+        frames.reverse();
+        frames
+    }
+
+    fn window_starts(
+        &mut self,
+        starts: usize,
+        data: &Data,
+        draws: &[&Params],
+        monitor: &Monitor,
+    ) -> Result<Vec<PerDraw>> {
+        let pivot = self.day;
+        // A window's ARMA residuals are its own for this many days.
+        let memory = draws.iter().map(|params| arma::memory(&params.ar, &params.ma)).max();
+        let own_days = memory.unwrap_or(0).min(pivot - starts);
+        let lattice = &self.recursion.lattice;
+        let inverse_step = lattice.each(|draw| draw.step.recip());
+        let anchors: Vec<f64> = lattice.geometries.iter().map(|draw| draw.anchor).collect();
+        let shifted = self.shifts.iter().take(starts).flat_map(|shift| {
+            (0..V::COUNT).map(|lane| shift.lane(lane).abs() * inverse_step.lane(lane))
+        });
+        let slack = (shifted.fold(0.0, f64::max).min(1e6) + self.reach) as usize;
+        let bounds = lattice.bounds.start.max(self.seen.start.saturating_sub(slack))
+            ..lattice.bounds.end.min(self.seen.end + slack);
+
+        let filtered = self.band.save();
+        self.band.move_to(bounds.clone());
+        self.band.mass[bounds.clone()].fill(V::splat(1.0));
+        let mut log_scale = PerDraw::default();
+        let mut windows = vec![PerDraw::default(); starts];
+        V::run(
+            #[inline(always)]
+            || {
+                let last = self.residual(pivot - 1);
+                let total = self.recursion.weigh(last, &mut self.band.mass, bounds.clone());
+                let log2_total = self.recursion.settle(&mut self.band, total, 1);
+                self.accumulate(
+                    &mut log_scale,
+                    log2_total + self.log2_shift_factor(pivot - 1),
+                    usize::from(last.is_some()),
+                );
+                for day in (own_days..pivot).rev() {
+                    monitor.check()?;
+                    if day + 1 < pivot {
+                        self.step_backward(day, &bounds, &mut log_scale);
+                    }
+                    let start = day - own_days;
+                    if start >= starts {
+                        continue;
+                    }
+                    let shared = (own_days > 0)
+                        .then(|| (self.band.save(), self.residuals[start..day].to_vec()));
+                    let (slots, shifts) =
+                        (&mut self.residuals[start..day], self.shifts.get(start..day));
+                    for (lane, params) in draws.iter().enumerate().filter(|_| own_days > 0) {
+                        write_residuals(
+                            slots,
+                            shifts.unwrap_or(&[]),
+                            lane,
+                            anchors[lane],
+                            params,
+                            &data.window(start..day),
+                        );
+                    }
+                    fill_spare_lanes(slots, draws.len());
+                    let mut own_scale = log_scale;
+                    for own_day in (start..day).rev() {
+                        self.step_backward(own_day, &bounds, &mut own_scale);
+                    }
+                    windows[start] = self.close_window(start, &bounds, own_scale);
+                    if let Some((band, residuals)) = shared {
+                        self.band.restore(&band);
+                        self.residuals[start..day].copy_from_slice(&residuals);
+                    }
+                }
+                Ok(())
+            },
+        )?;
+        self.band.restore(&filtered);
+        Ok(windows)
+    }
+
+    fn forget_past(&mut self) {
+        let dropped = self.day.saturating_sub(1) - self.first_kept;
+        self.residuals = self.residuals[dropped..].to_vec();
+        self.shifts = self.shifts.get(dropped..).unwrap_or(&[]).to_vec();
+        self.first_kept += dropped;
+    }
+}

@@ -1,0 +1,137 @@
+//! Log likelihoods of many draws at once, and the checks that choose a tier for them.
+
+use rayon::prelude::*;
+
+use super::grid::{Setting, Tier};
+use super::plain;
+use crate::control::Result;
+use crate::model::{Leverage, Params};
+
+/// Groups of draws that are alike enough to share a pass. They depend on the draws alone, so
+/// results do not depend on the thread count.
+pub fn batches(setting: &Setting, draws: &[&Params]) -> Vec<Vec<usize>> {
+    let sort = |indices: &mut [usize], key: fn(&Params) -> f64| {
+        indices.sort_unstable_by(|&a, &b| key(draws[a]).total_cmp(&key(draws[b])).then(a.cmp(&b)));
+    };
+    let second_key: fn(&Params) -> f64 = match setting.spec.leverage() {
+        Leverage::None => |params| params.phi,
+        _ => |params| params.rho,
+    };
+    let mut order: Vec<usize> = (0..draws.len()).collect();
+    sort(&mut order, Params::step_sd);
+    let lanes = setting.lanes();
+    let strip = lanes * (draws.len() / lanes / 4).isqrt().max(1);
+    order.chunks_mut(strip).for_each(|strip| sort(strip, second_key));
+    order.chunks(lanes).map(<[usize]>::to_vec).collect()
+}
+
+pub fn pick<T: Copy>(items: &[T], indices: &[usize]) -> Vec<T> {
+    indices.iter().map(|&index| items[index]).collect()
+}
+
+/// Runs `work` on each batch in parallel, and puts its results in the order of the draws. It is
+/// given the batch's indices and draws, and a draw that it answers with `None` is tried again at
+/// higher tiers.
+pub fn for_each_draw<T: Send>(
+    setting: &Setting,
+    draws: &[&Params],
+    work: impl Fn(&Setting, &[usize], &[&Params]) -> Result<Vec<Option<T>>> + Sync,
+) -> Result<Vec<Option<T>>> {
+    let mut results: Vec<Option<T>> = draws.iter().map(|_| None).collect();
+    let mut pending: Vec<usize> = (0..draws.len()).collect();
+    let mut tier = Some(setting.tier);
+    while let Some(setting) = tier.filter(|_| !pending.is_empty()).map(|tier| setting.at(tier)) {
+        let batches: Vec<Vec<usize>> = batches(&setting, &pick(draws, &pending))
+            .iter()
+            .map(|batch| pick(&pending, batch))
+            .collect();
+        let run = |batch: &Vec<usize>| work(&setting, batch, &pick(draws, batch));
+        let answers = batches.par_iter().with_max_len(1).map(run).collect::<Result<Vec<_>>>()?;
+        for (batch, answers) in batches.iter().zip(answers) {
+            batch.iter().zip(answers).for_each(|(&index, answer)| results[index] = answer);
+        }
+        pending.retain(|&index| results[index].is_none());
+        tier = setting.tier.next();
+    }
+    Ok(results)
+}
+
+/// Minus infinity for a draw that underflows even float64.
+pub fn log_likelihoods(setting: &Setting, draws: &[&Params]) -> Result<Vec<f64>> {
+    let values = for_each_draw(setting, draws, |setting, _, batch| {
+        let mut pass = setting.open(batch);
+        setting.advance(&mut *pass, setting.data.days())?;
+        Ok(pass.log_likelihood().map(|value| value.is_finite().then_some(value)).to_vec())
+    })?;
+    Ok(values.into_iter().map(|value| value.unwrap_or(f64::NEG_INFINITY)).collect())
+}
+
+/// Each draw's log likelihood in up to `most_parts` consecutive runs of days.
+pub fn log_likelihood_parts(
+    setting: &Setting,
+    draws: &[&Params],
+    most_parts: usize,
+) -> Result<Vec<Option<Vec<f64>>>> {
+    let days = setting.data.days();
+    let length = days.div_ceil(most_parts).max(1);
+    for_each_draw(setting, draws, |setting, _, batch| {
+        let mut pass = setting.open(batch);
+        let mut parts = vec![Vec::with_capacity(days.div_ceil(length)); batch.len()];
+        while pass.day() < days {
+            let (before, until) = (pass.log_likelihood(), days.min(pass.day() + length));
+            setting.advance(&mut *pass, until)?;
+            for ((parts, after), before) in parts.iter_mut().zip(pass.log_likelihood()).zip(before)
+            {
+                parts.push(after - before);
+            }
+        }
+        let totals = pass.log_likelihood();
+        Ok(parts
+            .into_iter()
+            .zip(totals)
+            .map(|(parts, total)| total.is_finite().then_some(parts))
+            .collect())
+    })
+}
+
+/// How far a log likelihood may be from the next tier's. Rounding adds a bias that grows with
+/// the length but hardly differs between draws.
+pub fn tolerance(days: usize) -> f64 {
+    0.02 * (days as f64 / 10_000.0).max(1.0)
+}
+
+/// The lowest tier from the setting's on that agrees with the next one on all of `probes`.
+pub fn sufficient_tier(setting: &Setting, probes: &[&Params]) -> Result<Tier> {
+    let (mut tier, mut known) = (setting.tier, None);
+    while let Some(next) = tier.next() {
+        let own = || known.take().map_or_else(|| log_likelihoods(&setting.at(tier), probes), Ok);
+        let (ours, better) = rayon::join(own, || log_likelihoods(&setting.at(next), probes));
+        let (ours, better): (Vec<f64>, _) = (ours?, better?);
+        let agree =
+            |(a, b): (&f64, &f64)| a == b || (a - b).abs() <= tolerance(setting.data.days());
+        if ours.iter().zip(&better).all(agree) {
+            break;
+        }
+        (tier, known) = (next, Some(better));
+    }
+    Ok(tier)
+}
+
+/// The log likelihood of one draw in float64, confirmed by a second tier, and the tier that gave
+/// it. `None` for the tier means that only the plain filter could follow the series.
+pub fn confirmed(setting: &Setting, params: &Params) -> Result<(f64, Option<Tier>)> {
+    let at = |tier: Tier| {
+        let mut pass = setting.at(tier).open(&[params]);
+        setting.advance(&mut *pass, setting.data.days()).map(|()| pass.log_likelihood()[0])
+    };
+    let mut tier = Tier::from_index(Tier::FIRST_FLOAT64.index() - 1);
+    let mut previous = f64::NAN;
+    while let Some(current) = tier {
+        let value = at(current)?;
+        if (value - previous).abs() <= 0.25 * tolerance(setting.data.days()) {
+            return Ok((value, tier));
+        }
+        (tier, previous) = (current.next(), value);
+    }
+    Ok((plain::log_likelihood(setting.spec, &setting.data, params, setting.monitor)?, None))
+}

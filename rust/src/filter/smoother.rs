@@ -1,0 +1,132 @@
+//! The posterior of each day's volatility: the smoothed distributions of many draws, mixed.
+
+use rayon::prelude::*;
+
+use super::grid::{Frame, Pass, Profile, Setting};
+use super::likelihood::{batches, pick};
+use crate::control::Result;
+use crate::math::curve::hermite;
+use crate::math::lanes::cubic;
+use crate::math::roots::solve_increasing;
+use crate::math::special::normal_quantile;
+use crate::model::{Params, mean};
+
+/// For each day: the mean and sd of `exp(h / 2)`, then its quantile at each of `levels`.
+pub fn volatility(setting: &Setting, draws: &[&Params], levels: &[f64]) -> Result<Vec<f64>> {
+    let batches = batches(setting, draws);
+    let blocks = setting.blocks().count();
+    setting.monitor.expect(blocks);
+    let open = |batch: &Vec<usize>| {
+        let mut pass = setting.open(&pick(draws, batch));
+        setting.mark_blocks(&mut *pass).map(|()| pass)
+    };
+    let mut passes: Vec<Box<dyn Pass>> = batches.par_iter().map(open).collect::<Result<_>>()?;
+    let shifts_of = |params: &&Params| -> Vec<f32> {
+        let days = if params.gamma.is_empty() { 0 } else { setting.data.days() };
+        mean::residuals(params, &setting.data).take(days).map(|(_, shift)| shift as f32).collect()
+    };
+    let shifts: Vec<Vec<f32>> = draws.par_iter().map(shifts_of).collect();
+
+    let width = 2 + levels.len();
+    let mut table = vec![0.0; width * setting.data.days()];
+    for block in setting.blocks().rev() {
+        setting.monitor.check()?;
+        let frames: Vec<Vec<Frame>> =
+            passes.par_iter_mut().map(|pass| pass.smooth(block.end)).collect();
+        let rows = table[width * block.start..width * block.end].par_chunks_mut(width);
+        rows.enumerate().for_each_init(Mixture::default, |mixture, (index, row)| {
+            mixture.clear();
+            for (batch, frames) in batches.iter().zip(&frames) {
+                for (lane, &draw) in batch.iter().enumerate() {
+                    let shift =
+                        shifts[draw].get(block.start + index).map_or(0.0, |&shift| shift.into());
+                    let mut profile = frames[index].draw(lane);
+                    profile.first += shift;
+                    mixture.push(&profile);
+                }
+            }
+            mixture.summarise(levels, row);
+        });
+        setting.monitor.advance(1);
+    }
+    Ok(table)
+}
+
+/// Empty cells on each side of a draw's running sums, for the interpolation to read.
+const PADDING: usize = 3;
+
+#[derive(Default)]
+struct Mixture {
+    /// The first cell's log variance, the reciprocal of the step, and where the sums lie.
+    parts: Vec<(f64, f64, std::ops::Range<usize>)>,
+    running_sums: Vec<f64>,
+    moments: (f64, f64),
+}
+
+impl Mixture {
+    fn clear(&mut self) {
+        self.parts.clear();
+        self.running_sums.clear();
+        self.moments = (0.0, 0.0);
+    }
+
+    fn push(&mut self, profile: &Profile) {
+        let (first, second) = profile.volatility_moments();
+        if first == 0.0 {
+            return;
+        }
+        self.moments = (self.moments.0 + first, self.moments.1 + second);
+        let (from, mut sum) = (self.running_sums.len(), 0.0);
+        self.running_sums.extend([0.0; PADDING + 1]);
+        self.running_sums.extend(profile.masses().map(|mass| {
+            sum += mass;
+            sum
+        }));
+        self.running_sums.extend([sum; PADDING]);
+        self.parts.push((profile.first, profile.step.recip(), from..self.running_sums.len()));
+    }
+
+    /// The cdf and density of the log variance. A running sum is a midpoint rule, so it is first
+    /// corrected to the integral up to a cell's edge.
+    fn cdf(&self, at: f64) -> (f64, f64) {
+        let (mut cdf, mut density) = (0.0, 0.0);
+        for (first, inverse_step, range) in &self.parts {
+            let sums = &self.running_sums[range.clone()];
+            let place = ((at - first) * inverse_step + 0.5)
+                .clamp(0.0, (sums.len() - 2 * PADDING - 1) as f64);
+            let near = &sums[place as usize + PADDING - 2..][..6];
+            let edge = |s: &[f64]| {
+                let (inner, outer) = (s[1] + s[3] - 2.0 * s[2], s[0] + s[4] - 2.0 * s[2]);
+                let value = s[2] + inner / 24.0 - 17.0 / 5760.0 * (outer - 4.0 * inner);
+                (value, (10.0 * (s[3] - s[1]) - (s[4] - s[0])) / 16.0)
+            };
+            let (left, right) = (edge(&near[..5]), edge(&near[1..]));
+            let piece = hermite([left.0, right.0], [left.1, right.1]);
+            let inside = place - (place as usize) as f64;
+            cdf += cubic(&piece, inside);
+            density +=
+                (piece[1] + inside * (2.0 * piece[2] + 3.0 * inside * piece[3])) * inverse_step;
+        }
+        let count = self.parts.len() as f64;
+        (cdf / count, density / count)
+    }
+
+    fn summarise(&self, levels: &[f64], row: &mut [f64]) {
+        let count = self.parts.len() as f64;
+        let mean = self.moments.0 / count;
+        let relative_variance = (self.moments.1 / count / (mean * mean) - 1.0).max(0.0);
+        (row[0], row[1]) = (mean, mean * relative_variance.sqrt());
+        // A log-normal law with these moments gives the first guess.
+        let sd = (2.0 * relative_variance.ln_1p().sqrt()).max(1e-9);
+        let centre = 2.0 * mean.ln() - 0.25 * sd * sd;
+        for (slot, &level) in row[2..].iter_mut().zip(levels) {
+            let excess = |at| {
+                let (cdf, density) = self.cdf(at);
+                (cdf - level, density)
+            };
+            *slot = (0.5
+                * solve_increasing(excess, centre + sd * normal_quantile(level), sd, 0.03 * sd))
+            .exp();
+        }
+    }
+}
