@@ -1,6 +1,7 @@
 """Checks of arguments that many public functions share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
 from numbers import Integral, Real
 
 import numpy as np
@@ -61,3 +62,12 @@ def check_levels(levels: object, name: str = "levels") -> tuple[float, ...]:
         if checked.count(level) > 1:
             raise ValueError(f"{name} has {level:g} more than once: give each level once")
     return tuple(checked)
+
+
+def check_choice(value: object, name: str, choices: Sequence[str]) -> str:
+    """Return `value`, if it is one of `choices`."""
+    if isinstance(value, str) and value in choices:
+        return value
+    close = get_close_matches(value.lower(), choices, 1) if isinstance(value, str) else []
+    hint = f". Did you mean {close[0]!r}?" if close else ""
+    raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}{hint}")

@@ -2,14 +2,14 @@
 
 from dataclasses import KW_ONLY, dataclass
 from html import escape
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
-    Model: TypeAlias = Any
+    from svrs._model import Model
 
 FORECAST_COLUMNS = (
     "origin",

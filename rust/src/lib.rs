@@ -9,3 +9,8 @@ pub mod model;
 pub mod filter;
 
 pub mod sampler;
+
+pub mod forecast;
+
+#[cfg(feature = "python")]
+mod python;

@@ -29,13 +29,12 @@ pub fn pick<T: Copy>(items: &[T], indices: &[usize]) -> Vec<T> {
     indices.iter().map(|&index| items[index]).collect()
 }
 
-/// Runs `work` on each batch in parallel, and puts its results in the order of the draws. It is
-/// given the batch's indices and draws, and a draw that it answers with `None` is tried again at
-/// higher tiers.
+/// Runs `work` on each batch in parallel, and puts its results in the order of the draws. A draw
+/// that it answers with `None` is tried again at higher tiers.
 pub fn for_each_draw<T: Send>(
     setting: &Setting,
     draws: &[&Params],
-    work: impl Fn(&Setting, &[usize], &[&Params]) -> Result<Vec<Option<T>>> + Sync,
+    work: impl Fn(&Setting, &[&Params]) -> Result<Vec<Option<T>>> + Sync,
 ) -> Result<Vec<Option<T>>> {
     let mut results: Vec<Option<T>> = draws.iter().map(|_| None).collect();
     let mut pending: Vec<usize> = (0..draws.len()).collect();
@@ -45,7 +44,7 @@ pub fn for_each_draw<T: Send>(
             .iter()
             .map(|batch| pick(&pending, batch))
             .collect();
-        let run = |batch: &Vec<usize>| work(&setting, batch, &pick(draws, batch));
+        let run = |batch: &Vec<usize>| work(&setting, &pick(draws, batch));
         let answers = batches.par_iter().with_max_len(1).map(run).collect::<Result<Vec<_>>>()?;
         for (batch, answers) in batches.iter().zip(answers) {
             batch.iter().zip(answers).for_each(|(&index, answer)| results[index] = answer);
@@ -58,7 +57,7 @@ pub fn for_each_draw<T: Send>(
 
 /// Minus infinity for a draw that underflows even float64.
 pub fn log_likelihoods(setting: &Setting, draws: &[&Params]) -> Result<Vec<f64>> {
-    let values = for_each_draw(setting, draws, |setting, _, batch| {
+    let values = for_each_draw(setting, draws, |setting, batch| {
         let mut pass = setting.open(batch);
         setting.advance(&mut *pass, setting.data.days())?;
         Ok(pass.log_likelihood().map(|value| value.is_finite().then_some(value)).to_vec())
@@ -74,7 +73,7 @@ pub fn log_likelihood_parts(
 ) -> Result<Vec<Option<Vec<f64>>>> {
     let days = setting.data.days();
     let length = days.div_ceil(most_parts).max(1);
-    for_each_draw(setting, draws, |setting, _, batch| {
+    for_each_draw(setting, draws, |setting, batch| {
         let mut pass = setting.open(batch);
         let mut parts = vec![Vec::with_capacity(days.div_ceil(length)); batch.len()];
         while pass.day() < days {

@@ -6,3 +6,4 @@ pub mod likelihood;
 pub mod paths;
 pub mod plain;
 pub mod smoother;
+pub mod state;

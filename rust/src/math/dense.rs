@@ -2,7 +2,16 @@
 
 #[inline]
 pub fn dot(left: &[f64], right: &[f64]) -> f64 {
-    left.iter().zip(right).map(|(a, b)| a * b).sum()
+    let length = left.len().min(right.len());
+    let ((left_fours, left_rest), (right_fours, right_rest)) =
+        (left[..length].as_chunks::<4>(), right[..length].as_chunks::<4>());
+    // Four sums, so that the additions need not wait for each other.
+    let mut sums = [0.0; 4];
+    for (left, right) in left_fours.iter().zip(right_fours) {
+        sums = std::array::from_fn(|part| sums[part] + left[part] * right[part]);
+    }
+    let rest = left_rest.iter().zip(right_rest).map(|(a, b)| a * b);
+    rest.fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, product| sum + product)
 }
 
 /// A square matrix, row by row.

@@ -30,6 +30,25 @@ impl History {
         Self { lags: vec![0.0; params.ar.len() + params.ma.len()], shift: 0.0 }
     }
 
+    /// The inverse of [`Self::to_numbers`].
+    pub fn from_numbers(numbers: &[f64]) -> Self {
+        Self { lags: numbers[1..].to_vec(), shift: numbers[0] }
+    }
+
+    /// The shift, then the lags.
+    pub fn to_numbers(&self) -> impl Iterator<Item = f64> {
+        [self.shift].into_iter().chain(self.lags.iter().copied())
+    }
+
+    /// Each day's residual `e_t`, NaN if missing, and shift, from here on.
+    pub fn residuals<'a>(
+        mut self,
+        params: &'a Params,
+        data: &'a Data,
+    ) -> impl Iterator<Item = (f64, f64)> + 'a {
+        (0..data.days()).map(move |day| self.observe(params, data, day))
+    }
+
     /// After all of `data`.
     pub fn after(params: &Params, data: &Data) -> Self {
         let mut history = Self::new(params);
@@ -76,6 +95,5 @@ impl History {
 
 /// Each day's residual `e_t`, NaN if missing, and shift.
 pub fn residuals<'a>(params: &'a Params, data: &'a Data) -> impl Iterator<Item = (f64, f64)> + 'a {
-    let mut history = History::new(params);
-    (0..data.days()).map(move |day| history.observe(params, data, day))
+    History::new(params).residuals(params, data)
 }

@@ -254,6 +254,11 @@ impl Marginal {
         }
     }
 
+    /// The sd of a normal law with the same quartiles.
+    pub fn spread(&self) -> f64 {
+        (self.quantile(0.75) - self.quantile(0.25)) / 1.349
+    }
+
     pub fn quantile(&self, level: f64) -> f64 {
         if let Shape::Fixed { value } = self.shape {
             return value;

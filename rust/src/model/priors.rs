@@ -4,7 +4,7 @@ use serde::Deserialize;
 
 use super::data::Scales;
 use super::prior::{Marginal, Prior, Shape, Target};
-use super::{Params, Role, Spec, arma};
+use super::{Data, Params, Role, Spec, arma};
 use crate::control::Result;
 use crate::math::random::{self, Stream};
 use crate::math::special::{ln_gamma, normal_log_density};
@@ -59,6 +59,36 @@ pub fn scaled_default(role: Role, scales: &Scales) -> Option<(f64, f64)> {
         Role::Beta(index) => Some((0.0, 2.5 * scales.returns / scales.regressors[index])),
         Role::Gamma(index) => Some((0.0, scales.vol_regressors[index].recip())),
         _ => None,
+    }
+}
+
+/// The part of the prior that changes with the sample: the [`scaled_default`]s in use.
+pub struct ScaledDefaults {
+    terms: Vec<(Role, f64, f64)>,
+    log_constant: f64,
+}
+
+impl ScaledDefaults {
+    pub fn new(spec: &Spec, data: &Data) -> Self {
+        let scales = data.scales();
+        let term = |&role: &Role| {
+            let (mean, sd) = scaled_default(role, &scales)?;
+            (!spec.options.priors.contains_key(&spec.name(role))).then_some((
+                role,
+                mean,
+                sd.recip(),
+            ))
+        };
+        let terms: Vec<_> = spec.roles.iter().filter_map(term).collect();
+        Self { log_constant: terms.iter().map(|term| term.2.ln()).sum(), terms }
+    }
+
+    /// Up to a constant that does not depend on the sample.
+    pub fn log_density(&self, params: &Params) -> f64 {
+        let square = |&(role, mean, inverse_sd): &(Role, f64, f64)| {
+            ((params.get(role) - mean) * inverse_sd).powi(2)
+        };
+        self.log_constant - 0.5 * self.terms.iter().map(square).sum::<f64>()
     }
 }
 

@@ -1,5 +1,7 @@
 //! Samplers of the posterior.
 
+pub mod collapsed;
+
 /// What every sampler is asked for.
 #[derive(Debug, Clone, Copy)]
 pub struct Request {

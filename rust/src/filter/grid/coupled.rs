@@ -106,6 +106,7 @@ impl<V: Lanes> Coupled<V> {
         self.apply::<false>(lattice, residual, cells, from, to);
     }
 
+    #[inline(never)]
     fn apply<const SCATTER: bool>(
         &mut self,
         lattice: &Lattice<V>,

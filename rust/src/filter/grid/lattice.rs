@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::accuracy::Accuracy;
 use super::band::Frame;
 use super::{PerDraw, Setting};
+use crate::filter::state::State;
 use crate::math::curve::NEGLIGIBLE;
 use crate::math::lanes::Lanes;
 use crate::model::Params;
@@ -14,7 +15,7 @@ use crate::model::Params;
 /// its start needs more.
 const MOST_CELLS: f64 = 65_536.0;
 /// Empty cells at each end, so that kernels can read past the last cell in use.
-pub(super) const MARGIN: usize = 64;
+pub(super) const MARGIN: usize = 24;
 
 /// One draw's lattice, and its autoregression in units of cells.
 #[derive(Debug, Clone, Copy)]
@@ -64,6 +65,16 @@ impl Geometry {
             lowest: (mean - spread).clamp(-limit, 0.0),
             highest: (mean + spread).clamp(0.0, limit),
         }
+    }
+
+    /// Keeps only the cells that a resumed draw can reach in a few days, to shorten the set-up.
+    pub fn confine(&mut self, state: &State, days: usize) {
+        let travel = (days as f64).sqrt() * (16.0 * self.sigma + 4.0);
+        let ends = [state.first, state.first + state.mass.len() as i32].map(f64::from);
+        let reverted = ends.map(|end| self.mean + self.phi * (end - self.mean));
+        let drift = days as f64 * (reverted[0] - ends[0]).abs().max((reverted[1] - ends[1]).abs());
+        self.lowest = self.lowest.max(ends[0] - travel - drift).min(ends[0]);
+        self.highest = self.highest.min(ends[1] + travel + drift).max(ends[1]);
     }
 
     /// The variance of a step, given the score.

@@ -17,8 +17,10 @@ pub use accuracy::Tier;
 pub use band::{Frame, Profile};
 
 use crate::control::{Monitor, Result};
+use crate::filter::state::State;
 use crate::math::lanes::{Lanes, MAX_LANES};
 use crate::math::simd::{LaneTask, Level};
+use crate::model::mean::History;
 use crate::model::{Data, Params, Spec};
 
 /// A number for each draw of a pass; entries past its last draw mean nothing.
@@ -34,6 +36,13 @@ pub struct Setting<'a> {
     pub tier: Tier,
     pub simd: Level,
     pub monitor: &'a Monitor,
+}
+
+/// Where a draw stood after the first day of a setting's data, and its history before that day.
+#[derive(Clone, Copy)]
+pub struct Resume<'a> {
+    pub state: &'a State,
+    pub history: &'a History,
 }
 
 /// A filter on its way through a series. Its frames hold log variances less their shift.
@@ -52,6 +61,9 @@ pub trait Pass: Send {
 
     /// The next day's [`crate::model::simulate::Walk::state`].
     fn outlook(&mut self) -> Frame;
+
+    /// What [`Setting::resume`] needs to go on from here.
+    fn states(&self) -> Vec<State>;
 
     /// Remembers the present state on a stack.
     fn mark(&mut self);
@@ -101,15 +113,20 @@ impl<'a> Setting<'a> {
 
     /// Starts a pass. It is fastest when the draws are alike.
     pub fn open(&self, draws: &[&Params]) -> Box<dyn Pass> {
-        struct Open<'a>(&'a Setting<'a>, &'a [&'a Params]);
+        self.resume(draws, &[])
+    }
+
+    /// Starts a pass that has seen the first day, from states made at the same level and tier.
+    pub fn resume(&self, draws: &[&Params], resumed: &[Resume]) -> Box<dyn Pass> {
+        struct Open<'a>(&'a Setting<'a>, &'a [&'a Params], &'a [Resume<'a>]);
         impl LaneTask for Open<'_> {
             type Output = Box<dyn Pass>;
             fn run<V: Lanes>(self) -> Box<dyn Pass> {
-                Box::new(pass::GridPass::<V>::new(self.0, self.1))
+                Box::new(pass::GridPass::<V>::new(self.0, self.1, self.2))
             }
         }
         assert!((1..=self.lanes()).contains(&draws.len()));
-        let task = Open(self, draws);
+        let task = Open(self, draws, resumed);
         if self.tier.is_float64() { task.run::<f64>() } else { self.simd.dispatch(task) }
     }
 

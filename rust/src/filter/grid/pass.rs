@@ -7,11 +7,13 @@ use std::ops::Range;
 use super::band::{Band, Frame, Saved};
 use super::lattice::{Geometry, Lattice};
 use super::recursion::{Days, Direction, Recursion};
-use super::{Pass, PerDraw, Setting};
+use super::{Pass, PerDraw, Resume, Setting};
 use crate::control::{Monitor, Result};
 use crate::filter::errors::in_lanes;
+use crate::filter::state::State;
 use crate::math::lanes::Lanes;
-use crate::model::{Data, Leverage, Params, arma, mean};
+use crate::model::mean::History;
+use crate::model::{Data, Leverage, Params, arma};
 
 pub(super) struct GridPass<V: Lanes> {
     recursion: Recursion<V>,
@@ -37,7 +39,7 @@ pub(super) struct GridPass<V: Lanes> {
 const SHORT_SUM: usize = 32;
 
 impl<V: Lanes> GridPass<V> {
-    pub fn new(setting: &Setting, draws: &[&Params]) -> Self {
+    pub fn new(setting: &Setting, draws: &[&Params], resumed: &[Resume]) -> Self {
         let (spec, data, accuracy) = (setting.spec, &setting.data, setting.tier.accuracy());
         let laws: Vec<_> = draws.iter().map(|params| spec.law(params)).collect();
         let laws: Vec<_> = laws.iter().map(|law| &**law).collect();
@@ -48,8 +50,11 @@ impl<V: Lanes> GridPass<V> {
         let mut shifts = vec![V::zero(); if draws[0].gamma.is_empty() { 0 } else { data.days() }];
         let mut geometries = Vec::new();
         for (lane, (params, law)) in draws.iter().zip(&laws).enumerate() {
+            let history =
+                resumed.get(lane).map_or_else(|| History::new(params), |draw| draw.history.clone());
             let mut largest_shift = 0f64;
-            for (slot, (_, shift)) in shifts.iter_mut().zip(mean::residuals(params, data)) {
+            for (slot, (_, shift)) in shifts.iter_mut().zip(history.clone().residuals(params, data))
+            {
                 slot.scalars_mut()[lane] = V::narrow(shift);
                 largest_shift = largest_shift.max(shift.abs());
             }
@@ -57,38 +62,42 @@ impl<V: Lanes> GridPass<V> {
                 Leverage::Same => spec.start_variance(params),
                 _ => spec.first_variance(params),
             };
-            let geometry = Geometry::new::<V>(
+            let mut geometry = Geometry::new::<V>(
                 setting,
                 params,
                 law.outline().sharpness,
                 start_variance,
                 largest_shift,
             );
-            write_residuals(&mut residuals, &shifts, lane, geometry.anchor, params, data);
+            if let Some(draw) = resumed.get(lane) {
+                geometry.confine(draw.state, data.days());
+            }
+            write_residuals(
+                &mut residuals,
+                &shifts,
+                lane,
+                geometry.anchor,
+                (params, history),
+                data,
+            );
             geometries.push(geometry);
         }
         fill_spare_lanes(&mut residuals, draws.len());
         fill_spare_lanes(&mut shifts, draws.len());
 
         let lattice = Lattice::new(geometries, density.log2_constant);
-        let mut band = Band::new(lattice.size());
-        band.cells = lattice.start_cells(accuracy.reach + 1.0);
         let recursion = Recursion::new(lattice, spec.leverage(), density, coupling, accuracy);
-        V::run(
-            #[inline(always)]
-            || {
-                let start = recursion.start_density(V::zero());
-                for cell in band.cells.clone() {
-                    band.mass[cell] = start(cell);
-                }
-            },
-        );
+        let band = if resumed.is_empty() {
+            recursion.start(accuracy.reach + 1.0)
+        } else {
+            resumed_band(&recursion.lattice, resumed)
+        };
         Self {
             reach: accuracy.reach,
             residuals,
             shifts,
             first_kept: 0,
-            day: 0,
+            day: usize::from(!resumed.is_empty()),
             log_likelihood: PerDraw::default(),
             spare: Band::new(band.mass.len()),
             seen: band.cells.clone(),
@@ -192,13 +201,28 @@ impl<V: Lanes> GridPass<V> {
     }
 }
 
+fn resumed_band<V: Lanes>(lattice: &Lattice<V>, resumed: &[Resume]) -> Band<V> {
+    let mut band = Band::<V>::new(lattice.size());
+    let (mut low, mut high) = (usize::MAX, 0);
+    for lane in 0..V::COUNT {
+        let State { first, mass } = resumed[lane.min(resumed.len() - 1)].state;
+        let first = lattice.zero.wrapping_add_signed(*first as isize);
+        for (cell, &mass) in band.mass[first..].iter_mut().zip(mass) {
+            cell.scalars_mut()[lane] = V::narrow(mass.into());
+        }
+        (low, high) = (low.min(first), high.max(first + mass.len().max(1)));
+    }
+    band.cells = low..high;
+    band
+}
+
 /// Fills one lane for the days of `data`.
 fn write_residuals<V: Lanes>(
     slots: &mut [V],
     shifts: &[V],
     lane: usize,
     anchor: f64,
-    params: &Params,
+    (params, history): (&Params, History),
     data: &Data,
 ) {
     let scale = (-0.5 * anchor).exp().min(f64::MAX);
@@ -209,7 +233,7 @@ fn write_residuals<V: Lanes>(
     };
     if params.has_memory() || !params.beta.is_empty() {
         for (day, (slot, (residual, _))) in
-            slots.iter_mut().zip(mean::residuals(params, data)).enumerate()
+            slots.iter_mut().zip(history.residuals(params, data)).enumerate()
         {
             let shrink =
                 shifts.get(day).map_or(1.0, |shift| (-0.5 * shift.lane(lane)).min(300.0).exp());
@@ -279,6 +303,22 @@ impl<V: Lanes> Pass for GridPass<V> {
             self.recursion.step(Direction::Forward, days, &self.band, &mut self.spare, &bounds)
         });
         self.recursion.lattice.frame(&self.spare.cells, self.spare.live())
+    }
+
+    fn states(&self) -> Vec<State> {
+        let first_cell = self.band.cells.start as i32 - self.recursion.lattice.zero as i32;
+        let state = |lane: usize| {
+            let scale = self.band.scale.lane(lane);
+            let mut mass: Vec<f32> =
+                self.band.live().iter().map(|cell| (cell.lane(lane) * scale) as f32).collect();
+            let Some(skipped) = mass.iter().position(|&mass| mass > 1e-20) else {
+                return State::default();
+            };
+            mass.truncate(mass.iter().rposition(|&mass| mass > 1e-30).unwrap_or(skipped) + 1);
+            mass.drain(..skipped);
+            State { first: first_cell + skipped as i32, mass }
+        };
+        (0..self.recursion.lattice.geometries.len()).map(state).collect()
     }
 
     fn mark(&mut self) {
@@ -397,7 +437,7 @@ impl<V: Lanes> Pass for GridPass<V> {
                             shifts.unwrap_or(&[]),
                             lane,
                             anchors[lane],
-                            params,
+                            (params, History::new(params)),
                             &data.window(start..day),
                         );
                     }

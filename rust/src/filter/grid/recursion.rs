@@ -74,6 +74,22 @@ impl<V: Lanes> Recursion<V> {
         }
     }
 
+    /// That density on the cells within `reach` sds of its mean.
+    pub fn start(&self, reach: f64) -> Band<V> {
+        let mut band = Band::new(self.lattice.size());
+        band.cells = self.lattice.start_cells(reach);
+        V::run(
+            #[inline(always)]
+            || {
+                let density = self.start_density(V::zero());
+                for cell in band.cells.clone() {
+                    band.mass[cell] = density(cell);
+                }
+            },
+        );
+        band
+    }
+
     /// Multiplies `cells` by the density of the day's residual, and gives their sum.
     #[inline(always)]
     pub fn weigh(&self, residual: Option<V>, mass: &mut [V], cells: Range<usize>) -> V {
@@ -135,6 +151,7 @@ impl<V: Lanes> Recursion<V> {
     }
 
     /// Moves the mass to the given cells, without weighing it.
+    #[inline(never)]
     pub fn carry(
         &mut self,
         direction: Direction,
@@ -155,6 +172,7 @@ impl<V: Lanes> Recursion<V> {
     }
 
     /// Moves the mass within `bounds` and weighs it. Gives the log2 of its sum: see [`Self::settle`].
+    #[inline(never)]
     pub fn step(
         &mut self,
         direction: Direction,

@@ -1,0 +1,94 @@
+"""The models of the four papers, with their priors, mean, scale and timing of leverage.
+
+Each function takes the arguments of `svrs.Model`. Any `priors` replace the paper's for the
+parameters that they name. The papers state their priors for returns in percent, except that
+those of Jacquier, Polson and Rossi are diffuse enough for decimals too.
+"""
+
+import math
+from typing import Any
+
+from svrs._model import Model
+from svrs.priors import (
+    Fonseca,
+    IntegerUniform,
+    InverseGamma,
+    Normal,
+    Priors,
+    PsiOmega,
+    StudentT,
+    Uniform,
+    _as_priors,
+)
+
+__all__ = ["abanto_valle", "asai", "chan_hsiao", "jacquier_polson_rossi"]
+
+
+def jacquier_polson_rossi(errors: str = "normal", **arguments: Any) -> Model:
+    """Jacquier, Polson and Rossi (2004): a zero mean, an unscaled t and same-day leverage.
+
+    `errors="t"` gives their fat-tailed model, `leverage=True` the correlated one, and both the
+    full one. `nu` is uniform on the integers from 3 to 40.
+    """
+    if arguments.get("leverage") is True:
+        arguments["leverage"] = "same"
+    shape = _shape(errors, arguments, mean="zero", unit_variance=False)
+    priors = Priors(alpha=Normal(0, 10), phi=Normal(0, math.sqrt(10)), nu=IntegerUniform(3, 40))
+    if shape.leverage:
+        priors = priors.replace(leverage=PsiOmega(0.5, 0.0025, 2))
+    else:
+        priors = priors.replace(sigma_squared=InverseGamma(0.5, 0.0025))
+    return _with_priors(shape, priors, arguments)
+
+
+def chan_hsiao(errors: str = "normal", **arguments: Any) -> Model:
+    """Chan and Hsiao (2013): a constant mean, MA errors with `ma=`, and an unscaled t."""
+    shape = _shape(errors, arguments, unit_variance=False)
+    needs_variance = shape.unit_variance or shape.errors != "t"
+    priors = Priors(
+        mu=Normal(0, math.sqrt(5)),
+        phi=Normal(0.95, 1),
+        sigma_squared=InverseGamma(10, 0.19),
+        const=Normal(0, math.sqrt(5)),
+        nu=Uniform(2 if needs_variance else 0, 50),
+    )
+    return _with_priors(shape, priors, arguments)
+
+
+def asai(errors: str = "ged", **arguments: Any) -> Model:
+    """Asai (1998): GED errors, a regression with ARMA errors, and an unrestricted `phi`.
+
+    The paper does not give its hyperparameters, so these are diffuse ones of its families.
+    """
+    priors = Priors(
+        mu=Normal(0, 10),
+        phi=Normal(0.9, 1),
+        sigma_squared=InverseGamma(2.5, 0.025),
+        stationary=False,
+    )
+    return _with_priors(_shape(errors, arguments), priors, arguments)
+
+
+def abanto_valle(errors: str = "skew-t", **arguments: Any) -> Model:
+    """Abanto-Valle et al. (2015): a zero mean, skew-t errors, and Jeffreys priors for their shape."""
+    priors = Priors(
+        mu=Normal(0, 10),
+        phi=Normal(0.95, 10),
+        sigma_squared=InverseGamma(2.5, 0.025),
+        nu=Fonseca(),
+        skew=StudentT(0.5, 0, math.pi / 2),
+    )
+    return _with_priors(_shape(errors, arguments, mean="zero"), priors, arguments)
+
+
+def _shape(errors: str, arguments: dict[str, Any], **defaults: Any) -> Model:
+    return Model(errors, **(defaults | arguments | {"priors": None}))
+
+
+def _with_priors(shape: Model, papers: Priors, arguments: dict[str, Any]) -> Model:
+    absent = {name: None for name in ("const", "nu", "skew") if name not in shape.parameters}
+    own = _as_priors(arguments.get("priors"))
+    changes = own._arguments()
+    if not own.stationary and "alpha" in papers:
+        changes.setdefault("alpha", None)
+    return shape.replace(priors=papers.replace(**absent).replace(**changes))

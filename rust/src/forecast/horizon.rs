@@ -1,0 +1,123 @@
+//! Predictive distributions for the days after an origin.
+//!
+//! The first day's comes from the filter alone. For a later day the days before it are simulated,
+//! and the day itself is still integrated exactly, so the tails are smooth.
+
+use rand::RngExt;
+use rayon::prelude::*;
+
+use super::innovation::Innovation;
+use super::mixture::{Component, Mixture, Nodes};
+use crate::math::random::{self, Stream};
+use crate::math::weights::systematic;
+use crate::model::mean::History;
+use crate::model::simulate::Walk;
+use crate::model::{Data, Params};
+
+/// What one draw says at the origin.
+#[derive(Clone, Copy)]
+pub struct Belief<'a> {
+    pub weight: f64,
+    pub params: &'a Params,
+    pub innovation: &'a Innovation,
+    pub nodes: &'a Nodes,
+    pub history: &'a History,
+}
+
+pub struct Prediction<'a> {
+    pub mixture: Mixture<'a>,
+    /// The mean of `exp(h / 2)`, or for a sum of days of the root of the sum of `exp(h)`.
+    pub volatility: f64,
+    /// The mean of the square of that.
+    pub variance: f64,
+}
+
+/// `future` has the regressors of the days after the origin.
+pub fn next_day<'a>(beliefs: &[Belief<'a>], future: &Data) -> Prediction<'a> {
+    let total: f64 = beliefs.iter().map(|belief| belief.weight).sum();
+    let mut components =
+        Vec::with_capacity(beliefs.iter().map(|belief| belief.nodes.0.len()).sum());
+    let (mut volatility, mut variance) = (0.0, 0.0);
+    for &Belief { weight, params, innovation, nodes, history } in beliefs {
+        let expected = history.expect(params, future, 0);
+        let factor = if params.gamma.is_empty() { 1.0 } else { (0.5 * expected.shift).exp() };
+        let share = weight / total;
+        for &(scale, mass) in &nodes.0 {
+            let (weight, scale) = (share * mass, factor * scale);
+            components.push(Component { weight, location: expected.mean, scale, innovation });
+            volatility += weight * scale * innovation.volatility_moments.0;
+            variance += weight * scale * scale * innovation.volatility_moments.1;
+        }
+    }
+    Prediction { mixture: Mixture(components), volatility, variance }
+}
+
+/// One simulated future.
+pub struct Future<'a> {
+    pub belief: &'a Belief<'a>,
+    walk: Walk,
+    /// The sums so far of the returns and of `exp(h)`.
+    sums: (f64, f64),
+    /// The last day's return and log variance.
+    pub latest: (f64, f64),
+}
+
+pub struct Futures<'a> {
+    pub paths: Vec<Future<'a>>,
+    streams: Vec<Stream>,
+    future: Data<'a>,
+    day: usize,
+}
+
+/// Paths that share a random stream.
+const CHUNK: usize = 512;
+
+impl<'a> Futures<'a> {
+    pub fn new(beliefs: &'a [Belief<'a>], future: Data<'a>, count: usize, mut rng: Stream) -> Self {
+        let total: f64 = beliefs.iter().map(|belief| belief.weight).sum();
+        let weights: Vec<f64> = beliefs.iter().map(|belief| belief.weight / total).collect();
+        let start = |index: usize| {
+            let belief = &beliefs[index];
+            let node = random::choose(&mut rng, belief.nodes.0.iter().map(|node| node.1));
+            let walk =
+                Walk { state: 2.0 * belief.nodes.0[node].0.ln(), history: belief.history.clone() };
+            Future { belief, walk, sums: (0.0, 0.0), latest: (f64::NAN, f64::NAN) }
+        };
+        let paths = systematic(&weights, count).into_iter().map(start).collect();
+        let seed = rng.random();
+        let streams = (0..count.div_ceil(CHUNK))
+            .map(|index| random::stream(seed, "futures", index as u64))
+            .collect();
+        Self { paths, streams, future, day: 0 }
+    }
+
+    /// Simulates the next day.
+    pub fn step(&mut self) {
+        self.paths.par_chunks_mut(CHUNK).zip(&mut self.streams).for_each(|(paths, rng)| {
+            for Future { belief, walk, sums, latest } in paths {
+                *latest =
+                    belief.innovation.shocks.step(belief.params, walk, &self.future, self.day, rng);
+                *sums = (sums.0 + latest.0, sums.1 + latest.1.exp());
+            }
+        });
+        self.day += 1;
+    }
+
+    /// The next day's return, or with `cumulative` the sum of the returns up to it.
+    pub fn predict(&self, cumulative: bool) -> Prediction<'a> {
+        let weight = (self.paths.len() as f64).recip();
+        let (mut volatility, mut variance) = (0.0, 0.0);
+        let component = |path: &Future<'a>| {
+            let Belief { params, innovation, .. } = *path.belief;
+            let expected = path.walk.history.expect(params, &self.future, self.day);
+            let scale = (0.5 * (path.walk.state + expected.shift)).exp();
+            let (sum, earlier) = if cumulative { path.sums } else { (0.0, 0.0) };
+            let (first, second) = innovation.volatility_moments;
+            volatility += weight * (earlier + (scale * first).powi(2)).sqrt();
+            variance += weight * (earlier + scale * scale * second);
+            Component { weight, location: sum + expected.mean, scale, innovation }
+        };
+        let mixture = Mixture(self.paths.iter().map(component).collect());
+        Prediction { mixture, volatility, variance }
+    }
+}

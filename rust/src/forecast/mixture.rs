@@ -1,0 +1,104 @@
+//! A predictive distribution as a mixture of moved and scaled innovations, and the risk in it.
+
+use super::innovation::Innovation;
+use crate::filter::grid::Profile;
+use crate::math::distribution::{Tail, solve_tail};
+use crate::math::weights::log_sum_exp;
+
+/// A distribution of `exp(state / 2)`, as values and their masses.
+#[derive(Debug, Clone, Default)]
+pub struct Nodes(pub Vec<(f64, f64)>);
+
+impl Nodes {
+    /// Every cell with mass. Empty if the draw has underflowed.
+    pub fn all(profile: &Profile) -> Self {
+        Self::every(profile, 0, 1, 1e-15)
+    }
+
+    /// Cells about two sds apart, where the error law is smooth enough for that. Each `phase`
+    /// picks other cells, and their average is the whole distribution.
+    pub fn sparse(profile: &Profile, phase: usize, sharpness: f64) -> Self {
+        // For a normal density the sum of squared masses is 1 / (2 sqrt(pi) sd), in cells.
+        let sd = 0.282 / profile.masses().map(|mass| mass * mass).sum::<f64>();
+        let stride = (2.0 * sd).min(2.0 / (sharpness.max(2.0) * profile.step.abs())).clamp(1.0, 1e6)
+            as usize;
+        Self::every(profile, phase % stride, stride, 1e-6)
+    }
+
+    fn every(profile: &Profile, first: usize, stride: usize, least: f64) -> Self {
+        let mut scale = (0.5 * (profile.first + profile.step * first as f64)).exp();
+        let growth = (0.5 * profile.step * stride as f64).exp();
+        let (mut nodes, mut total) = (Vec::with_capacity(8), 0.0);
+        for mass in (first..profile.cells).step_by(stride).map(|cell| profile.mass(cell)) {
+            if mass > least {
+                nodes.push((scale, mass));
+                total += mass;
+            }
+            scale *= growth;
+        }
+        nodes.iter_mut().for_each(|node| node.1 /= total);
+        Self(nodes)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Component<'a> {
+    pub weight: f64,
+    pub location: f64,
+    pub scale: f64,
+    pub innovation: &'a Innovation,
+}
+
+/// The weights sum to 1.
+pub struct Mixture<'a>(pub Vec<Component<'a>>);
+
+/// Components in the first, rough search for a quantile.
+const SKETCH: usize = 512;
+
+impl Mixture<'_> {
+    /// Of every `stride`-th component.
+    fn tail(&self, x: f64, upper: bool, stride: usize) -> Tail {
+        let (mut sum, mut total) = (Tail::default(), 0.0);
+        for &Component { weight, location, scale, innovation } in self.0.iter().step_by(stride) {
+            let inverse = scale.recip();
+            let tail = innovation.distribution.tail((x - location) * inverse, upper);
+            sum.density += weight * inverse * tail.density;
+            sum.probability += weight * tail.probability;
+            sum.moment += weight * (location * tail.probability + scale * tail.moment);
+            total += weight;
+        }
+        Tail {
+            density: sum.density / total,
+            probability: sum.probability / total,
+            moment: sum.moment / total,
+        }
+    }
+
+    pub fn cdf(&self, x: f64) -> f64 {
+        self.tail(x, false, 1).probability.clamp(0.0, 1.0)
+    }
+
+    pub fn log_density(&self, x: f64) -> f64 {
+        let term = |part: &Component| {
+            (part.weight / part.scale).ln()
+                + part.innovation.log_density((x - part.location) / part.scale)
+        };
+        log_sum_exp(self.0.iter().map(term).collect::<Vec<_>>().into_iter())
+    }
+
+    /// The value at risk and expected shortfall at each level.
+    pub fn risk(&self, levels: &[f64]) -> Vec<(f64, f64)> {
+        let (centre, scale) = self.0.iter().fold((0.0, 0.0), |sums, part| {
+            (sums.0 + part.weight * part.location, sums.1 + part.weight * part.scale)
+        });
+        let stride = (self.0.len() / SKETCH) | 1;
+        let solve = |&level: &f64| {
+            let search = |stride, start, tolerance| {
+                solve_tail(|x| self.tail(x, level > 0.5, stride), level, start, scale, tolerance)
+            };
+            let (rough, _) = search(stride, centre + 2.0 * scale.copysign(level - 0.5), 0.02);
+            search(1, rough, if stride == 1 { 1e-5 } else { 0.03 })
+        };
+        levels.iter().map(solve).collect()
+    }
+}

@@ -1,0 +1,8 @@
+//! Predictive distributions, daily updates and rolling windows.
+
+pub mod daily;
+pub mod horizon;
+pub mod innovation;
+pub mod mixture;
+pub mod present;
+pub mod rolling;

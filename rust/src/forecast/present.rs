@@ -1,0 +1,217 @@
+//! A fit as it stands after its last day: what it forecasts, and how new days reweight it.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::horizon::{Belief, Futures, next_day};
+use super::innovation::Innovation;
+use super::mixture::Nodes;
+use crate::control::{Monitor, Result};
+use crate::filter::grid::{Pass, Resume, Setting};
+use crate::filter::likelihood::{batches, pick};
+use crate::filter::state::{self, State};
+use crate::math::random;
+use crate::model::mean::History;
+use crate::model::priors::ScaledDefaults;
+use crate::model::{Data, Params};
+use crate::refuse;
+
+/// One draw after the last day.
+#[derive(Debug, Clone)]
+pub struct Position {
+    pub state: State,
+    /// Before the last day, since a pass resumes by reading that day again.
+    pub history: History,
+}
+
+impl Position {
+    pub fn new(state: State, params: &Params, data: &Data) -> Self {
+        Self { state, history: History::after(params, &data.window(0..data.days() - 1)) }
+    }
+}
+
+/// Runs `work` on each batch, and puts what it gives in the order of the draws.
+fn by_batch<T: Send>(
+    setting: &Setting,
+    draws: &[&Params],
+    work: impl Fn(&[usize]) -> Result<Vec<T>> + Sync,
+) -> Result<Vec<T>> {
+    let batches = batches(setting, draws);
+    let results: Vec<Vec<T>> =
+        batches.par_iter().map(|batch| work(batch)).collect::<Result<_>>()?;
+    let mut indexed: Vec<(&usize, T)> =
+        batches.iter().flatten().zip(results.into_iter().flatten()).collect();
+    indexed.sort_unstable_by_key(|(index, _)| **index);
+    Ok(indexed.into_iter().map(|(_, result)| result).collect())
+}
+
+/// Filters the whole series, for draws from a sampler that keeps no states.
+pub fn positions(setting: &Setting, draws: &[&Params]) -> Result<Vec<Position>> {
+    by_batch(setting, draws, |batch| {
+        let (_, states) = state::run_to_end(setting, &pick(draws, batch))?;
+        Ok(states
+            .into_iter()
+            .zip(batch)
+            .map(|(state, &index)| Position::new(state, draws[index], &setting.data))
+            .collect())
+    })
+}
+
+fn resume(
+    setting: &Setting,
+    draws: &[&Params],
+    positions: &[Position],
+    batch: &[usize],
+) -> Box<dyn Pass> {
+    let resume = |&index: &usize| Resume {
+        state: &positions[index].state,
+        history: &positions[index].history,
+    };
+    setting.resume(&pick(draws, batch), &batch.iter().map(resume).collect::<Vec<_>>())
+}
+
+/// Takes draws that stand after `known` days through the rest of the setting's data. Gives their
+/// new positions, and the log of the factor on each one's weight.
+pub fn update(
+    setting: &Setting,
+    known: usize,
+    draws: &[&Params],
+    positions: &[Position],
+) -> Result<Vec<(Position, f64)>> {
+    let [before, after] = [known, setting.data.days()]
+        .map(|days| ScaledDefaults::new(setting.spec, &setting.data.window(0..days)));
+    let setting = &setting.window(known - 1..setting.data.days());
+    by_batch(setting, draws, |batch| {
+        let (log_likelihoods, states) =
+            state::finish(setting, &mut *resume(setting, draws, positions, batch))?;
+        let moved = |((state, log_likelihood), &index): ((State, f64), &usize)| {
+            let (params, mut history) = (draws[index], positions[index].history.clone());
+            for day in 0..setting.data.days() - 1 {
+                history.observe(params, &setting.data, day);
+            }
+            let log_factor =
+                log_likelihood + after.log_density(params) - before.log_density(params);
+            (
+                Position { state, history },
+                if log_factor.is_nan() { f64::NEG_INFINITY } else { log_factor },
+            )
+        };
+        Ok(states.into_iter().zip(log_likelihoods).zip(batch).map(moved).collect())
+    })
+}
+
+/// The beliefs of weighted draws about the day after the last.
+pub struct Outlook<'a> {
+    draws: &'a [&'a Params],
+    weights: &'a [f64],
+    innovations: Vec<Arc<Innovation>>,
+    after: Vec<(Nodes, History)>,
+}
+
+/// With fewer draws the errors of sparse nodes would not average out.
+const FEWEST_FOR_SPARSE: usize = 256;
+
+impl<'a> Outlook<'a> {
+    pub fn new(
+        setting: &Setting,
+        draws: &'a [&'a Params],
+        weights: &'a [f64],
+        positions: &[Position],
+    ) -> Result<Self> {
+        let innovations = Innovation::for_draws(setting.spec, draws, setting.monitor)?;
+        let setting = &setting.window(setting.data.days() - 1..setting.data.days());
+        let after = by_batch(setting, draws, |batch| {
+            let frame = resume(setting, draws, positions, batch).outlook();
+            let read = |(lane, &index): (usize, &usize)| {
+                let mut history = positions[index].history.clone();
+                history.observe(draws[index], &setting.data, 0);
+                let (profile, sharpness) =
+                    (frame.draw(lane), innovations[index].shocks.law.outline().sharpness);
+                let sparse = draws.len() >= FEWEST_FOR_SPARSE;
+                (
+                    if sparse {
+                        Nodes::sparse(&profile, index, sharpness)
+                    } else {
+                        Nodes::all(&profile)
+                    },
+                    history,
+                )
+            };
+            Ok(batch.iter().enumerate().map(read).collect())
+        })?;
+        if after.iter().all(|(nodes, _)| nodes.0.is_empty()) {
+            refuse!(
+                "the parameters are too far from the data to forecast it: check any that are fixed"
+            );
+        }
+        Ok(Self { draws, weights, innovations, after })
+    }
+
+    pub fn beliefs(&self) -> Vec<Belief<'_>> {
+        let belief = |index: usize| {
+            let (nodes, history) = &self.after[index];
+            Belief {
+                weight: self.weights[index],
+                params: self.draws[index],
+                innovation: &self.innovations[index],
+                nodes,
+                history,
+            }
+        };
+        (0..self.draws.len()).map(belief).filter(|belief| !belief.nodes.0.is_empty()).collect()
+    }
+
+    /// For each day of `future` and each level: value at risk, expected shortfall and volatility.
+    pub fn risk(
+        &self,
+        future: &Data,
+        levels: &[f64],
+        cumulative: bool,
+        (paths, seed): (usize, u64),
+        monitor: &Monitor,
+    ) -> Result<Vec<[f64; 3]>> {
+        let beliefs = self.beliefs();
+        let paths = if future.days() > 1 { paths } else { 0 };
+        let mut futures =
+            Futures::new(&beliefs, *future, paths, random::stream(seed, "forecast", 0));
+        let mut rows = Vec::new();
+        monitor.expect(future.days());
+        for day in 0..future.days() {
+            monitor.check()?;
+            let prediction = if day == 0 {
+                next_day(&beliefs, future)
+            } else {
+                futures.step();
+                futures.predict(cumulative)
+            };
+            let row = |level: &f64| {
+                let (quantile, tail_mean) = prediction.mixture.risk(&[*level])[0];
+                [quantile, tail_mean, prediction.volatility]
+            };
+            rows.par_extend(levels.par_iter().map(row));
+            monitor.advance(1);
+        }
+        Ok(rows)
+    }
+
+    /// Returns and log variances, by day and then path.
+    pub fn simulate(
+        &self,
+        future: &Data,
+        paths: usize,
+        seed: u64,
+        monitor: &Monitor,
+    ) -> Result<Vec<[f64; 2]>> {
+        let beliefs = self.beliefs();
+        let mut futures =
+            Futures::new(&beliefs, *future, paths, random::stream(seed, "forecast", 0));
+        let mut drawn = Vec::with_capacity(paths * future.days());
+        for _ in 0..future.days() {
+            monitor.check()?;
+            futures.step();
+            drawn.extend(futures.paths.iter().map(|path| <[f64; 2]>::from(path.latest)));
+        }
+        Ok(drawn)
+    }
+}

@@ -1,0 +1,221 @@
+//! A set of importance draws, and their weights in each of the windows that they serve.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::sweep::{Course, Record, Sweep};
+use crate::control::Result;
+use crate::filter::grid::{Pass, Setting};
+use crate::filter::likelihood::tolerance;
+use crate::forecast::innovation::Innovation;
+use crate::math::weights::{effective_size, log_sum_exp, normalised};
+use crate::model::Params;
+use crate::model::priors::ScaledDefaults;
+
+/// In an order that keeps alike draws together.
+pub struct Members {
+    pub draws: Vec<Params>,
+    /// The same, before any rounding to integers.
+    pub values: Vec<Vec<f64>>,
+    /// The log of the prior over the proposal, but for the priors that follow a window's scale.
+    pub log_ratios: Vec<f64>,
+    pub innovations: Vec<Arc<Innovation>>,
+}
+
+/// A cohort at one origin.
+pub struct Weighted {
+    pub records: Vec<Record>,
+    pub weights: Vec<f64>,
+    pub ess: f64,
+    /// The log predictive density of the next day's return.
+    pub log_score: f64,
+}
+
+pub struct Cohort<'a> {
+    members: Arc<Members>,
+    /// The origins that it can serve.
+    life: Range<usize>,
+    sweep: Sweep<'a>,
+    probes: Vec<Params>,
+    audit: Option<Audit>,
+    /// The origins last weighed, from the first of them.
+    weighed: (usize, Vec<Arc<Weighted>>),
+}
+
+impl<'a> Cohort<'a> {
+    pub fn new(
+        course: Course<'a>,
+        life: Range<usize>,
+        members: Members,
+        probes: Vec<Params>,
+    ) -> Result<Self> {
+        let (sweep, audit) = start(course, &members, &probes, life.start)?;
+        Ok(Self {
+            members: Arc::new(members),
+            life,
+            sweep,
+            probes,
+            audit,
+            weighed: (0, Vec::new()),
+        })
+    }
+
+    pub fn at(&self, origin: usize) -> Option<(Arc<Members>, Arc<Weighted>)> {
+        let weighted = self.weighed.1.get(origin - self.weighed.0)?;
+        Some((self.members.clone(), weighted.clone()))
+    }
+
+    /// Moves on through the next origins.
+    pub fn weigh(&mut self, origins: Range<usize>) -> Result<()> {
+        let origins = origins.start..origins.end.min(self.life.end).max(origins.start);
+        let members = &*self.members;
+        let draws: Vec<&Params> = members.draws.iter().collect();
+        let sharpness: Vec<f64> =
+            members.innovations.iter().map(|one| one.shocks.law.outline().sharpness).collect();
+        let mut rows = self.sweep.records(&draws, &sharpness, origins.clone())?;
+        let first_day = self.sweep.course.first_day;
+        while let Some(day) =
+            self.audit.as_mut().and_then(|audit| audit.first_failure(origins.end + 1 - first_day))
+        {
+            // That day needs a higher tier. The forecast of it stays, as it must not depend on it.
+            let (origin, mut course) = (first_day + day - 1, self.sweep.course);
+            course.setting.tier = course.setting.tier.next().expect("an audit runs the next tier");
+            (self.sweep, self.audit) = start(course, members, &self.probes, origin)?;
+            let mut redone =
+                self.sweep.records(&draws, &sharpness, origin..origins.end)?.into_iter();
+            rows.truncate(origin + 1 - origins.start);
+            for (old, new) in
+                rows[origin - origins.start].iter_mut().zip(redone.next().unwrap_or_default())
+            {
+                old.log_score = new.log_score;
+            }
+            rows.extend(redone);
+        }
+        let study = self.sweep.course.study;
+        let weigh = |(origin, records): (usize, Vec<Record>)| {
+            let defaults =
+                ScaledDefaults::new(study.spec, &study.data.window(study.days_of(origin)));
+            let log_weight = |((record, params), log_ratio): ((&Record, &Params), &f64)| {
+                record.log_likelihood + log_ratio + defaults.log_density(params)
+            };
+            let weights = normalised(
+                &records
+                    .iter()
+                    .zip(&members.draws)
+                    .zip(&members.log_ratios)
+                    .map(log_weight)
+                    .collect::<Vec<_>>(),
+            );
+            let scores = || {
+                records
+                    .iter()
+                    .zip(&weights)
+                    .filter(|(record, weight)| **weight > 0.0 && record.log_score.is_finite())
+            };
+            let top =
+                scores().map(|(record, _)| record.log_score).fold(f64::NEG_INFINITY, f64::max);
+            let log_score = top
+                + scores()
+                    .map(|(record, weight)| weight * (record.log_score - top).exp())
+                    .sum::<f64>()
+                    .ln();
+            Arc::new(Weighted { ess: effective_size(&weights), records, weights, log_score })
+        };
+        let weighed = origins.clone().into_par_iter().zip(rows).map(weigh).collect();
+        std::mem::replace(&mut self.weighed, (origins.start, weighed))
+            .1
+            .into_par_iter()
+            .for_each(drop);
+        Ok(())
+    }
+}
+
+fn start<'a>(
+    course: Course<'a>,
+    members: &Members,
+    probes: &[Params],
+    origin: usize,
+) -> Result<(Sweep<'a>, Option<Audit>)> {
+    let (sweep, audit) = rayon::join(
+        || Sweep::new(course, &members.draws.iter().collect::<Vec<_>>(), origin),
+        || {
+            Audit::new(
+                &course.setting,
+                &probes.iter().collect::<Vec<_>>(),
+                origin + 1 - course.first_day,
+            )
+        },
+    );
+    Ok((sweep?, audit?))
+}
+
+/// A few posterior draws, filtered day by day at the cohort's tier and at the next.
+struct Audit {
+    tiers: [Probes; 2],
+    day: usize,
+    tolerance: f64,
+}
+
+struct Probes {
+    passes: Vec<(Box<dyn Pass>, usize)>,
+    /// Their log likelihoods when the audit began.
+    before: Vec<f64>,
+}
+
+impl Probes {
+    fn new(setting: &Setting, probes: &[&Params], days: usize) -> Result<Self> {
+        let open = |batch: &[&Params]| {
+            let mut pass = setting.open(batch);
+            setting.advance(&mut *pass, days).map(|()| (pass, batch.len()))
+        };
+        let passes = probes.par_chunks(setting.lanes()).map(open).collect::<Result<_>>()?;
+        let mut opened = Self { passes, before: Vec::new() };
+        opened.before = opened.log_likelihoods(days);
+        Ok(opened)
+    }
+
+    fn log_likelihoods(&mut self, days: usize) -> Vec<f64> {
+        let advance = |(pass, draws): &mut (Box<dyn Pass>, usize)| {
+            pass.advance(days);
+            pass.log_likelihood().into_iter().take(*draws)
+        };
+        self.passes.iter_mut().flat_map(advance).collect()
+    }
+
+    /// Of the days since the audit began, up to a constant.
+    fn log_predictive(&mut self, days: usize) -> f64 {
+        let after = self.log_likelihoods(days);
+        log_sum_exp(
+            after
+                .iter()
+                .zip(&self.before)
+                .map(|(after, before)| after - before)
+                .filter(|gain| gain.is_finite()),
+        )
+    }
+}
+
+impl Audit {
+    /// `None` at the highest tier.
+    fn new(setting: &Setting, probes: &[&Params], day: usize) -> Result<Option<Self>> {
+        let Some(next) = setting.tier.next() else { return Ok(None) };
+        let tiers =
+            [Probes::new(setting, probes, day)?, Probes::new(&setting.at(next), probes, day)?];
+        Ok(Some(Self { tiers, day, tolerance: tolerance(day) }))
+    }
+
+    /// The first day before `until` on which the tiers part.
+    fn first_failure(&mut self, until: usize) -> Option<usize> {
+        while self.day < until {
+            self.day += 1;
+            let [ours, better] =
+                self.tiers.each_mut().map(|probes| probes.log_predictive(self.day));
+            if !(ours - better).is_finite() || (ours - better).abs() > self.tolerance {
+                return Some(self.day - 1);
+            }
+        }
+        None
+    }
+}

@@ -1,0 +1,136 @@
+//! Drawing a new cohort for a window.
+
+use rayon::prelude::*;
+
+use super::cohort::{Cohort, Members};
+use super::sharing::{self, Sharing};
+use super::sweep::Course;
+use super::{Study, Support, total_ess};
+use crate::control::{Monitor, Result};
+use crate::filter::grid::Setting;
+use crate::filter::likelihood::{batches, sufficient_tier};
+use crate::forecast::innovation::Innovation;
+use crate::math::dense::Matrix;
+use crate::math::random;
+use crate::math::weights::systematic;
+use crate::model::Params;
+use crate::model::priors::ScaledDefaults;
+use crate::sampler::collapsed::{Adapter, Cloud, PROBES, Proposal, Space};
+
+pub struct Recruiter<'a> {
+    study: &'a Study<'a>,
+    /// Draws in a cohort, over the target effective size.
+    surplus: f64,
+}
+
+/// A proposal for a window, in its coordinates, and some draws from the posterior.
+type Guess<'a> = (Space<'a>, Proposal, Vec<Params>);
+
+impl<'a> Recruiter<'a> {
+    pub fn new(study: &'a Study<'a>) -> Self {
+        Self { study, surplus: 1.5 }
+    }
+
+    /// `attempt` counts the cohorts already drawn for this origin.
+    pub fn recruit(
+        &mut self,
+        origin: usize,
+        attempt: usize,
+        support: &Support,
+    ) -> Result<Cohort<'a>> {
+        let study = self.study;
+        let days = study.days_of(origin);
+        let mut setting = Setting::new(study.spec, study.data.window(days.clone()), study.monitor);
+        let seed = rand::RngExt::random(&mut random::stream(
+            study.seed,
+            &format!("cohort {attempt}"),
+            origin as u64,
+        ));
+        // The live cohorts show where the posterior lies, unless a shock has worn them all out.
+        let informed = total_ess(support) >= (10 * study.spec.roles.len()) as f64;
+        let (space, proposal, probes) =
+            if informed { from_support(&setting, support)? } else { from_scratch(&setting, seed)? };
+        let references: Vec<&Params> = probes.iter().collect();
+        setting.tier = sufficient_tier(&setting, &references)?;
+
+        let size = (self.surplus * (1 + attempt) as f64 * study.least_ess) as usize;
+        let (sharing, members) = rayon::join(
+            || {
+                if study.expanding {
+                    Ok(Sharing::Start)
+                } else {
+                    sharing::choose(&setting, &references)
+                }
+            },
+            || enlist(&setting, &space, &proposal, size.next_multiple_of(16), seed),
+        );
+        let sharing = sharing?;
+        let lifespan = match sharing {
+            Sharing::Pivot { starts, .. } => starts,
+            _ => days.len(),
+        };
+        let data = study.data.window(days.start..study.data.days().min(origin + lifespan + 1));
+        let course =
+            Course { study, setting: Setting { data, ..setting }, first_day: days.start, sharing };
+        Cohort::new(course, origin..origin + lifespan, members?, probes)
+    }
+}
+
+fn from_scratch<'a>(setting: &Setting<'a>, seed: u64) -> Result<Guess<'a>> {
+    let mut adapter = Adapter::new(setting, seed)?;
+    adapter.silent = true;
+    adapter.adapt()?;
+    let probes = adapter.typical(PROBES).iter().map(|candidate| candidate.params.clone()).collect();
+    Ok((adapter.target.space, adapter.proposal.unscreened(), probes))
+}
+
+fn from_support<'a>(setting: &Setting<'a>, support: &Support) -> Result<Guess<'a>> {
+    let ess = total_ess(support);
+    let (mut values, mut weights): (Vec<&[f64]>, Vec<f64>) = Default::default();
+    for (members, weighted) in support {
+        values.extend(members.values.iter().map(Vec::as_slice));
+        weights.extend(weighted.weights.iter().map(|weight| weight * weighted.ess / ess));
+    }
+    let typical = systematic(&weights, PROBES);
+    let mut levels: Vec<f64> = typical.iter().map(|&index| values[index][0]).collect();
+    levels.sort_by(f64::total_cmp);
+    let space = Space::new(setting.spec, &setting.data, levels[PROBES / 2])?;
+    let probes = typical.iter().map(|&index| space.params(values[index])).collect();
+    let points: Vec<Vec<f64>> = values.par_iter().map(|values| space.encode(values)).collect();
+    let cloud = Cloud {
+        points: points.iter().map(Vec::as_slice).collect(),
+        log_posteriors: Vec::new(),
+        weights,
+    };
+    // No screen: its heavier tails let a cohort last as the posterior drifts.
+    let proposal = Proposal::fit(&space, &cloud, &Matrix::zeros(space.dimension()), 4);
+    Ok((space, proposal, probes))
+}
+
+fn enlist(
+    setting: &Setting,
+    space: &Space,
+    proposal: &Proposal,
+    size: usize,
+    seed: u64,
+) -> Result<Members> {
+    let monitor: &Monitor = setting.monitor;
+    let (mut candidates, _) = proposal.draw(space, size, seed, "members");
+    candidates.retain(|candidate| candidate.log_prior.is_finite());
+    let order =
+        batches(setting, &candidates.iter().map(|one| &one.params).collect::<Vec<_>>()).concat();
+    let ordered = || order.iter().map(|&index| &candidates[index]);
+    let defaults = ScaledDefaults::new(setting.spec, &setting.data);
+    Ok(Members {
+        innovations: Innovation::for_draws(
+            setting.spec,
+            &ordered().map(|one| &one.params).collect::<Vec<_>>(),
+            monitor,
+        )?,
+        draws: ordered().map(|one| one.params.clone()).collect(),
+        values: ordered().map(|one| space.decode(&one.point).0).collect(),
+        log_ratios: ordered()
+            .map(|one| one.log_prior - one.log_proposal - defaults.log_density(&one.params))
+            .collect(),
+    })
+}

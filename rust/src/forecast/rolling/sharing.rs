@@ -1,0 +1,73 @@
+//! How a run of windows shares one pass of the filter.
+//!
+//! A forward pass gives each day's predictive density, and a backward pass from a pivot inside the
+//! windows gives each window's start. Their sum is the window's likelihood if the filter has
+//! forgotten its start by the pivot. That is checked against separate passes.
+
+use rayon::prelude::*;
+
+use super::sweep::Track;
+use crate::control::Result;
+use crate::filter::grid::Setting;
+use crate::filter::likelihood::{log_likelihoods, tolerance};
+use crate::math::dense::dot;
+use crate::model::Params;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Sharing {
+    /// The windows all begin on the same day.
+    Start,
+    /// For windows that begin on each of the first `starts` days.
+    Pivot { starts: usize, pivot: usize },
+    /// Each window has its own pass.
+    None,
+}
+
+/// Days of the first window after the pivot, on which a failure to forget would show.
+const WITNESSES: usize = 12;
+
+/// The cheapest sharing that is accurate on `probes`. The setting's data are the first window.
+pub fn choose(setting: &Setting, probes: &[&Params]) -> Result<Sharing> {
+    let latest = setting.data.days().saturating_sub(WITNESSES);
+    let mut starts = setting.data.days() / 4;
+    while starts >= 4 {
+        let checked = [starts - 1, most_shifted(setting, probes[0], starts)];
+        let own =
+            |start: &usize| log_likelihoods(&setting.window(*start..setting.data.days()), probes);
+        let exact: Vec<Vec<f64>> = checked.par_iter().map(own).collect::<Result<_>>()?;
+        let mut pivots = [128, 320, 1000].map(|burn_in| latest.min(starts + burn_in)).to_vec();
+        pivots.dedup();
+        for pivot in pivots {
+            let sharing = Sharing::Pivot { starts, pivot };
+            let track =
+                |batch: &[&Params]| Track::new(setting, sharing, batch, setting.data.days());
+            let tracks: Vec<Track> =
+                probes.par_chunks(setting.lanes()).map(track).collect::<Result<_>>()?;
+            let accurate = |(&start, exact): (&usize, &Vec<f64>)| {
+                let shared = tracks.iter().flat_map(|track| {
+                    track.log_likelihood(start).into_iter().take(setting.lanes())
+                });
+                let error: f64 =
+                    shared.zip(exact).map(|(shared, exact)| (shared - exact).abs()).sum();
+                error <= 0.5 * tolerance(setting.data.days()) * probes.len() as f64
+            };
+            if checked.iter().zip(&exact).all(accurate) {
+                return Ok(sharing);
+            }
+        }
+        starts /= 3;
+    }
+    Ok(Sharing::None)
+}
+
+/// The start to which regressors pass the largest shift, or without them the middle one.
+fn most_shifted(setting: &Setting, params: &Params, starts: usize) -> usize {
+    let (mut shift, mut largest) = (0.0, (0.0, starts / 2));
+    for start in 1..starts {
+        shift = params.phi * shift + dot(&params.gamma, setting.data.vol_regressors.row(start - 1));
+        if f64::abs(shift) > largest.0 {
+            largest = (shift.abs(), start);
+        }
+    }
+    largest.1
+}

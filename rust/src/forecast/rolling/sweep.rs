@@ -1,0 +1,169 @@
+//! Draws on their way through a run of windows, at one tier.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::Study;
+use super::sharing::Sharing;
+use crate::control::Result;
+use crate::filter::grid::{Pass, PerDraw, Setting};
+use crate::forecast::mixture::Nodes;
+use crate::model::Params;
+use crate::model::mean::History;
+
+/// One draw at one origin.
+pub struct Record {
+    /// Of the origin's window; NaN if the draw has underflowed.
+    pub log_likelihood: f64,
+    /// The log predictive density of the next day's return.
+    pub log_score: f64,
+    pub nodes: Nodes,
+    pub history: History,
+}
+
+/// Where a run of windows lies, and how they share their work.
+#[derive(Clone, Copy)]
+pub struct Course<'a> {
+    pub study: &'a Study<'a>,
+    /// Its data run from the first day of the first window to the day after the last origin.
+    pub setting: Setting<'a>,
+    pub first_day: usize,
+    pub sharing: Sharing,
+}
+
+/// One batch, standing after an origin.
+pub struct Track {
+    pass: Box<dyn Pass>,
+    /// For each start, what turns the pass's log likelihood into that window's.
+    offsets: Vec<PerDraw>,
+    histories: Vec<History>,
+}
+
+impl Track {
+    /// Filters the setting's first `days`.
+    pub fn new(
+        setting: &Setting,
+        sharing: Sharing,
+        draws: &[&Params],
+        days: usize,
+    ) -> Result<Self> {
+        let (mut pass, mut offsets) = (setting.open(draws), Vec::new());
+        if let Sharing::Pivot { starts, pivot } = sharing {
+            setting.advance(&mut *pass, pivot)?;
+            let at_pivot = pass.log_likelihood();
+            offsets = pass.window_starts(starts, &setting.data, draws, setting.monitor)?;
+            offsets.iter_mut().for_each(|offset| {
+                offset.iter_mut().zip(at_pivot).for_each(|(own, shared)| *own -= shared)
+            });
+        }
+        setting.advance(&mut *pass, days)?;
+        pass.forget_past();
+        let histories = draws
+            .iter()
+            .map(|params| History::after(params, &setting.data.window(0..days)))
+            .collect();
+        Ok(Self { pass, offsets, histories })
+    }
+
+    /// Of the days from `start` to the last one filtered.
+    pub fn log_likelihood(&self, start: usize) -> PerDraw {
+        let (shared, offset) = (self.pass.log_likelihood(), self.offsets.get(start));
+        std::array::from_fn(|lane| shared[lane] + offset.map_or(0.0, |offset| offset[lane]))
+    }
+
+    /// The records of the window from `start`. Moves on by a day.
+    fn record(
+        &mut self,
+        setting: &Setting,
+        draws: &[&Params],
+        start: usize,
+        (phase, sharpness): (usize, &[f64]),
+    ) -> Vec<Record> {
+        let (day, window, before) =
+            (self.pass.day(), self.log_likelihood(start), self.pass.log_likelihood());
+        let outlook = self.pass.outlook();
+        self.pass.advance(day + 1);
+        let after = self.pass.log_likelihood();
+        let record = |(lane, history): (usize, &mut History)| {
+            let nodes = Nodes::sparse(&outlook.draw(lane), phase + lane + day, sharpness[lane]);
+            let log_likelihood = if nodes.0.is_empty() { f64::NAN } else { window[lane] };
+            let record = Record {
+                log_likelihood,
+                log_score: after[lane] - before[lane],
+                nodes,
+                history: history.clone(),
+            };
+            history.observe(draws[lane], &setting.data, day);
+            record
+        };
+        self.histories.iter_mut().enumerate().map(record).collect()
+    }
+}
+
+pub struct Sweep<'a> {
+    pub course: Course<'a>,
+    /// `None` where each window has its own pass.
+    tracks: Vec<Option<Track>>,
+}
+
+impl<'a> Sweep<'a> {
+    /// Neighbouring draws should be alike. They will stand after `origin`.
+    pub fn new(course: Course<'a>, draws: &[&Params], origin: usize) -> Result<Self> {
+        let Course { setting, sharing, first_day, .. } = course;
+        let track = |batch: &[&Params]| match sharing {
+            Sharing::None => Ok(None),
+            _ => Track::new(&setting, sharing, batch, origin + 1 - first_day).map(Some),
+        };
+        Ok(Self {
+            course,
+            tracks: draws
+                .par_chunks(setting.lanes())
+                .with_max_len(1)
+                .map(track)
+                .collect::<Result<_>>()?,
+        })
+    }
+
+    /// By origin, then draw. The origins must follow on from the last ones.
+    pub fn records(
+        &mut self,
+        draws: &[&Params],
+        sharpness: &[f64],
+        origins: Range<usize>,
+    ) -> Result<Vec<Vec<Record>>> {
+        let Course { study, setting, first_day, .. } = self.course;
+        let lanes = setting.lanes();
+        let follow = |(index, (track, batch)): (usize, (&mut Option<Track>, &[&Params]))| {
+            let thinning = (index * lanes, &sharpness[index * lanes..]);
+            let record = |origin: usize| {
+                let days = study.days_of(origin);
+                let start = days.start - first_day;
+                match track {
+                    Some(track) => Ok(track.record(&setting, batch, start, thinning)),
+                    None => {
+                        let own = setting.window(start..start + days.len() + 1);
+                        Ok(Track::new(&own, Sharing::None, batch, days.len())?
+                            .record(&own, batch, 0, thinning))
+                    }
+                }
+            };
+            setting.monitor.check()?;
+            origins.clone().map(record).collect::<Result<Vec<_>>>()
+        };
+        let tracks = self.tracks.par_iter_mut().zip(draws.par_chunks(lanes)).enumerate();
+        let by_batch: Vec<Vec<Vec<Record>>> =
+            tracks.with_max_len(4).map(follow).collect::<Result<_>>()?;
+        let mut by_origin: Vec<Vec<Vec<Record>>> =
+            origins.map(|_| Vec::with_capacity(by_batch.len())).collect();
+        for batch in by_batch {
+            by_origin.iter_mut().zip(batch).for_each(|(batches, records)| batches.push(records));
+        }
+        let join = |batches: Vec<Vec<Record>>| {
+            let mut row = Vec::with_capacity(draws.len());
+            batches.into_iter().for_each(|records| row.extend(records));
+            row
+        };
+        Ok(by_origin.into_par_iter().map(join).collect())
+    }
+}

@@ -1,0 +1,95 @@
+//! Between NumPy arrays and the engine's vectors.
+
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use crate::filter::grid::Tier;
+use crate::filter::state::State;
+use crate::forecast::present::Position;
+use crate::model::mean::History;
+use crate::model::{Params, Spec};
+
+pub type Vector<'py> = Bound<'py, PyArray1<f64>>;
+pub type Table<'py> = Bound<'py, PyArray2<f64>>;
+
+/// From values row by row. `columns` must be positive.
+pub fn table(py: Python<'_>, values: Vec<f64>, columns: usize) -> PyResult<Table<'_>> {
+    let rows = values.len() / columns;
+    values.into_pyarray(py).reshape([rows, columns])
+}
+
+/// One draw in each row.
+pub fn draws(spec: &Spec, rows: &PyReadonlyArray2<f64>) -> PyResult<Vec<Params>> {
+    let checked = |row: numpy::ndarray::ArrayView1<f64>| Ok(spec.checked_params(&row.to_vec())?);
+    rows.as_array().rows().into_iter().map(checked).collect()
+}
+
+pub fn references(draws: &[Params]) -> Vec<&Params> {
+    draws.iter().collect()
+}
+
+pub fn tier(index: usize) -> PyResult<Tier> {
+    Tier::from_index(index)
+        .ok_or_else(|| PyValueError::new_err(format!("there is no tier {index}")))
+}
+
+/// Each draw's first cell and number of cells, all the masses, and each draw's history.
+pub type PositionsIn<'py> = (
+    PyReadonlyArray1<'py, i32>,
+    PyReadonlyArray1<'py, i32>,
+    PyReadonlyArray1<'py, f32>,
+    PyReadonlyArray2<'py, f64>,
+);
+pub type PositionsOut<'py> =
+    (Bound<'py, PyArray1<i32>>, Bound<'py, PyArray1<i32>>, Bound<'py, PyArray1<f32>>, Table<'py>);
+
+fn history_width(spec: &Spec) -> usize {
+    1 + spec.options.ar + spec.options.ma
+}
+
+pub fn read_positions(
+    spec: &Spec,
+    (first, counts, masses, histories): &PositionsIn,
+    draws: usize,
+) -> PyResult<Vec<Position>> {
+    let broken = || PyValueError::new_err("the filter states do not match the draws");
+    let (first, counts, mut masses) = (first.as_slice()?, counts.as_slice()?, masses.as_slice()?);
+    let histories = histories.as_array();
+    if first.len() != draws
+        || counts.len() != draws
+        || histories.dim() != (draws, history_width(spec))
+    {
+        return Err(broken());
+    }
+    let position =
+        |((&first, &count), history): ((&i32, &i32), numpy::ndarray::ArrayView1<f64>)| {
+            let mass = masses
+                .split_off(..count as usize)
+                .filter(|_| first.unsigned_abs() < 1 << 20)
+                .ok_or_else(broken)?;
+            Ok(Position {
+                state: State { first, mass: mass.to_vec() },
+                history: History::from_numbers(&history.to_vec()),
+            })
+        };
+    first.iter().zip(counts).zip(histories.rows()).map(position).collect()
+}
+
+pub fn write_positions<'py>(
+    py: Python<'py>,
+    spec: &Spec,
+    positions: &[Position],
+) -> PyResult<PositionsOut<'py>> {
+    let each = |value: fn(&State) -> i32| {
+        PyArray1::from_iter(py, positions.iter().map(|one| value(&one.state)))
+    };
+    let masses = positions.iter().map(|one| &one.state.mass[..]).collect::<Vec<_>>().concat();
+    let histories = positions.iter().flat_map(|one| one.history.to_numbers()).collect();
+    Ok((
+        each(|state| state.first),
+        each(|state| state.mass.len() as i32),
+        masses.into_pyarray(py),
+        table(py, histories, history_width(spec))?,
+    ))
+}

@@ -1,0 +1,132 @@
+//! The grid filter at given parameters. `draws` has one set of values in each row.
+
+use numpy::{IntoPyArray, PyReadonlyArray2};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use super::arrays::{self, Table, Vector, references, table};
+use super::job::Job;
+use super::problem::Problem;
+use crate::filter::grid::{Setting, Tier};
+use crate::filter::{likelihood, plain};
+use crate::forecast::daily;
+use crate::math::simd::Level;
+
+/// The value in float64, and the tier that gave it if one did.
+#[pyfunction]
+fn confirmed_log_likelihood(
+    py: Python<'_>,
+    problem: &Problem,
+    values: Vec<f64>,
+    job: Job,
+) -> PyResult<(f64, Option<usize>)> {
+    let params = problem.spec.checked_params(&values)?;
+    let (value, tier) = job.run(py, |monitor| {
+        likelihood::confirmed(&problem.setting(Tier::FASTEST, monitor), &params)
+    })?;
+    Ok((value, tier.map(Tier::index)))
+}
+
+#[pyfunction]
+fn plain_log_likelihood(
+    py: Python<'_>,
+    problem: &Problem,
+    values: Vec<f64>,
+    job: Job,
+) -> PyResult<f64> {
+    let params = problem.spec.checked_params(&values)?;
+    job.run(py, |monitor| plain::log_likelihood(&problem.spec, &problem.data(), &params, monitor))
+}
+
+#[pyfunction]
+#[pyo3(signature = (problem, draws, tier, job, simd=None))]
+fn log_likelihoods<'py>(
+    py: Python<'py>,
+    problem: &Problem,
+    draws: PyReadonlyArray2<f64>,
+    tier: usize,
+    job: Job,
+    simd: Option<&str>,
+) -> PyResult<Vector<'py>> {
+    let (draws, tier) = (arrays::draws(&problem.spec, &draws)?, arrays::tier(tier)?);
+    let named = |name| Level::available().into_iter().find(|level| level.name() == name);
+    let simd = simd
+        .map_or(Some(Level::active()), named)
+        .ok_or_else(|| PyValueError::new_err("this processor lacks that SIMD level"))?;
+    let values = job.run(py, |monitor| {
+        likelihood::log_likelihoods(
+            &Setting { simd, ..problem.setting(tier, monitor) },
+            &references(&draws),
+        )
+    })?;
+    Ok(values.into_pyarray(py))
+}
+
+/// Each day's log predictive density, a row for each draw; zero on a missing day, and NaN
+/// throughout for a draw that underflows.
+#[pyfunction]
+fn log_predictives<'py>(
+    py: Python<'py>,
+    problem: &Problem,
+    draws: PyReadonlyArray2<f64>,
+    tier: usize,
+    job: Job,
+) -> PyResult<Table<'py>> {
+    let (draws, tier, days) =
+        (arrays::draws(&problem.spec, &draws)?, arrays::tier(tier)?, problem.data().days().max(1));
+    let rows = job.run(py, |monitor| {
+        likelihood::log_likelihood_parts(&problem.setting(tier, monitor), &references(&draws), days)
+    })?;
+    table(
+        py,
+        rows.into_iter().flat_map(|row| row.unwrap_or_else(|| vec![f64::NAN; days])).collect(),
+        days,
+    )
+}
+
+/// The lowest tier, from the given one on, that is accurate on all the draws.
+#[pyfunction]
+fn sufficient_tier(
+    py: Python<'_>,
+    problem: &Problem,
+    draws: PyReadonlyArray2<f64>,
+    tier: usize,
+    job: Job,
+) -> PyResult<usize> {
+    let (draws, tier) = (arrays::draws(&problem.spec, &draws)?, arrays::tier(tier)?);
+    job.run(py, |monitor| {
+        likelihood::sufficient_tier(&problem.setting(tier, monitor), &references(&draws))
+    })
+    .map(Tier::index)
+}
+
+/// Each day's filtered volatility, log predictive density and PIT, averaged over the draws.
+#[pyfunction]
+fn filter<'py>(
+    py: Python<'py>,
+    problem: &Problem,
+    draws: PyReadonlyArray2<f64>,
+    tier: usize,
+    job: Job,
+) -> PyResult<Table<'py>> {
+    let (draws, tier) = (arrays::draws(&problem.spec, &draws)?, arrays::tier(tier)?);
+    let rows =
+        job.run(py, |monitor| daily::filter(&problem.setting(tier, monitor), &references(&draws)))?;
+    table(py, rows.into_flattened(), 3)
+}
+
+/// The level in use, and all that this processor has.
+#[pyfunction]
+fn simd_levels() -> (&'static str, Vec<&'static str>) {
+    (Level::active().name(), Level::available().into_iter().map(Level::name).collect())
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(confirmed_log_likelihood, module)?)?;
+    module.add_function(wrap_pyfunction!(plain_log_likelihood, module)?)?;
+    module.add_function(wrap_pyfunction!(log_likelihoods, module)?)?;
+    module.add_function(wrap_pyfunction!(log_predictives, module)?)?;
+    module.add_function(wrap_pyfunction!(sufficient_tier, module)?)?;
+    module.add_function(wrap_pyfunction!(filter, module)?)?;
+    module.add_function(wrap_pyfunction!(simd_levels, module)?)
+}

@@ -1,0 +1,32 @@
+//! The extension module `svrs._core`. It converts and checks shapes; Python checks the rest.
+
+mod arrays;
+mod job;
+mod likelihood;
+mod posterior;
+mod predictive;
+mod problem;
+
+use pyo3::exceptions::{PyKeyboardInterrupt, PyValueError};
+use pyo3::prelude::*;
+
+use crate::control::Error;
+
+impl From<Error> for PyErr {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Invalid(message) => PyValueError::new_err(message),
+            Error::Interrupted => PyKeyboardInterrupt::new_err(()),
+        }
+    }
+}
+
+#[pymodule]
+fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
+    problem::register(module)?;
+    likelihood::register(module)?;
+    posterior::register(module)?;
+    predictive::register(module)?;
+    Ok(())
+}

@@ -1,0 +1,181 @@
+//! Adaptive multiple importance sampling (Cornuet, Marin, Mira and Robert 2012): each round's
+//! points are weighted against the mixture of all the rounds' proposals, and all fit the next.
+
+use rayon::prelude::*;
+
+use super::mode;
+use super::proposal::Proposal;
+use super::space::Space;
+use super::target::{Candidate, Target};
+use crate::control::Result;
+use crate::filter::grid::Setting;
+use crate::filter::likelihood::sufficient_tier;
+use crate::math::roots::solve_increasing;
+use crate::math::weights::{effective_size, log_sum_exp, normalised, systematic};
+use crate::model::Params;
+use crate::refuse;
+
+/// Weighted points that stand for the posterior.
+pub struct Cloud<'a> {
+    pub points: Vec<&'a [f64]>,
+    pub log_posteriors: Vec<f64>,
+    /// They sum to 1.
+    pub weights: Vec<f64>,
+}
+
+pub struct Adapter<'a> {
+    pub target: Target<'a>,
+    pub proposal: Proposal,
+    /// The last round's effective size, as a share of its size.
+    pub efficiency: f64,
+    pub seed: u64,
+    /// Whether to keep its work out of the progress that the monitor shows.
+    pub silent: bool,
+    /// Here a candidate's `log_proposal` is the log of the sum of all rounds' sizes times densities.
+    pub pool: Vec<Candidate>,
+    /// Each round's proposal, and the log of its size over its normalising constant.
+    rounds: Vec<(Proposal, f64)>,
+    rounds_drawn: usize,
+}
+
+const GOOD_EFFICIENCY: f64 = 0.6;
+const MOST_ROUNDS: usize = 16;
+/// Draws that check a tier.
+pub const PROBES: usize = 16;
+
+impl<'a> Adapter<'a> {
+    /// Starts from the mode, at a tier that is accurate there.
+    pub fn new(setting: &Setting<'a>, seed: u64) -> Result<Self> {
+        let space = Space::new(setting.spec, &setting.data, setting.level)?;
+        let mut target = Target::new(*setting, space);
+        let mode = mode::search(&mut target)?;
+        let proposal = Proposal::around(mode.point, mode.covariance);
+        Ok(Self {
+            target,
+            proposal,
+            efficiency: 0.0,
+            seed,
+            silent: false,
+            pool: Vec::new(),
+            rounds: Vec::new(),
+            rounds_drawn: 0,
+        })
+    }
+
+    pub fn weights(&self) -> Vec<f64> {
+        normalised(&self.pool.iter().map(Candidate::log_weight).collect::<Vec<_>>())
+    }
+
+    /// Draws that are roughly from the posterior.
+    pub fn typical(&self, count: usize) -> Vec<&Candidate> {
+        systematic(&self.weights(), count).into_iter().map(|index| &self.pool[index]).collect()
+    }
+
+    /// Runs rounds until the proposal is good or has stopped improving.
+    pub fn adapt(&mut self) -> Result<()> {
+        let dimension = self.target.space.dimension();
+        let mut size = if dimension == 0 { 1 } else { (64 * dimension).clamp(256, 1024) };
+        let (mut best, mut stalled) = (0.0, 0);
+        for round in 0..MOST_ROUNDS {
+            self.rounds_drawn += 1;
+            let purpose = format!("round {}", self.rounds_drawn);
+            let (mut drawn, passage) =
+                self.proposal.draw(&self.target.space, size, self.seed, &purpose);
+            self.target.setting.monitor.expect(if self.silent { 0 } else { size });
+            self.target.evaluate(&mut drawn, !self.silent)?;
+            let log_weights: Vec<f64> = drawn.iter().map(Candidate::log_weight).collect();
+            self.efficiency = effective_size(&normalised(&log_weights)) / size as f64;
+            self.learn(drawn, passage.log_mean());
+            if self.pool.is_empty() {
+                refuse!(
+                    "no draw near the posterior mode has a likelihood above zero: check the priors and the data"
+                );
+            }
+            if round == 0
+                && !self.confirm_tier(
+                    &self.typical(PROBES).iter().map(|one| one.params.clone()).collect::<Vec<_>>(),
+                )?
+            {
+                return self.adapt();
+            }
+            stalled = if self.efficiency > 1.15 * best { 0 } else { stalled + 1 };
+            best = self.efficiency.max(best);
+            let settled = self.efficiency > GOOD_EFFICIENCY
+                || (stalled >= 2 && self.efficiency > 0.2)
+                || (stalled >= 4 && self.efficiency > 0.05);
+            if dimension == 0 || (settled && self.rounds.len() >= 2) {
+                break;
+            }
+            if round > 0 {
+                size = (3 * size / 2).next_multiple_of(16).min(8192);
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds evaluated draws of the present proposal to the pool, and fits a new proposal.
+    pub fn learn(&mut self, mut drawn: Vec<Candidate>, log_normaliser: f64) {
+        let log_share = (drawn.len() as f64).ln() - log_normaliser;
+        drawn.retain(|candidate| candidate.log_posterior.is_finite());
+        let join = |candidates: &mut [Candidate], rounds: &[(Proposal, f64)], own: f64| {
+            candidates.par_iter_mut().with_min_len(64).for_each_init(
+                Vec::new,
+                |scratch, candidate| {
+                    candidate.log_proposal += own;
+                    for (proposal, log_share) in rounds {
+                        let term = proposal.log_density(&candidate.point, scratch) + log_share;
+                        candidate.log_proposal =
+                            log_sum_exp([candidate.log_proposal, term].into_iter());
+                    }
+                },
+            );
+        };
+        join(&mut drawn, &self.rounds, log_share);
+        self.rounds.push((self.proposal.clone(), log_share));
+        join(&mut self.pool, &self.rounds[self.rounds.len() - 1..], 0.0);
+        self.pool.append(&mut drawn);
+        if self.pool.is_empty() || self.target.space.dimension() == 0 {
+            return;
+        }
+        let log_weights: Vec<f64> = self.pool.iter().map(Candidate::log_weight).collect();
+        let cloud = Cloud {
+            points: self.pool.iter().map(|candidate| &candidate.point[..]).collect(),
+            log_posteriors: self.pool.iter().map(|candidate| candidate.log_posterior).collect(),
+            weights: clipped(&log_weights, 10.0 + 3.0 * self.target.space.dimension() as f64),
+        };
+        let most_parts =
+            if self.rounds.len() <= 2 { self.rounds.len() } else { 2 * self.rounds.len() - 2 };
+        let earlier = &self.proposal.ellipse.covariance;
+        self.proposal =
+            Proposal::fit(&self.target.space, &cloud, earlier, most_parts.min(16)).screened(&cloud);
+    }
+
+    /// Whether the tier is accurate on these draws. If not it rises, and the pool is emptied.
+    pub fn confirm_tier(&mut self, probes: &[Params]) -> Result<bool> {
+        let tier = sufficient_tier(&self.target.setting, &probes.iter().collect::<Vec<_>>())?;
+        self.target.count(2 * probes.len());
+        if tier == self.target.setting.tier {
+            return Ok(true);
+        }
+        self.target.setting.tier = tier;
+        self.pool.clear();
+        self.rounds.clear();
+        Ok(false)
+    }
+}
+
+/// Caps the largest weights until the effective size reaches `least`, so that a poor round moves
+/// the proposal without collapsing it.
+fn clipped(log_weights: &[f64], least: f64) -> Vec<f64> {
+    let capped =
+        |cap: f64| normalised(&log_weights.iter().map(|log| log.min(cap)).collect::<Vec<_>>());
+    let (top, least) = (
+        log_weights.iter().copied().fold(f64::MIN, f64::max),
+        least.min(0.5 * log_weights.len() as f64),
+    );
+    let weights = capped(top);
+    if effective_size(&weights) >= least {
+        return weights;
+    }
+    capped(solve_increasing(|cap| (least - effective_size(&capped(cap)), f64::NAN), top, 1.0, 0.05))
+}

@@ -1,0 +1,206 @@
+//! Mixtures of multivariate t laws, fitted to weighted points.
+
+use std::f64::consts::PI;
+
+use rayon::prelude::*;
+
+use crate::math::dense::{Cholesky, Matrix, dot};
+use crate::math::random::{self, Stream};
+use crate::math::special::ln_gamma;
+use crate::math::weights::{effective_size, normalised, systematic};
+
+/// A mean and a covariance.
+#[derive(Debug, Clone)]
+pub struct Ellipse {
+    pub centre: Vec<f64>,
+    pub covariance: Matrix,
+    pub factor: Cholesky,
+}
+
+impl Ellipse {
+    /// Loads the diagonal if the covariance is singular.
+    pub fn new(centre: Vec<f64>, mut covariance: Matrix) -> Self {
+        let mut load = 1e-12;
+        loop {
+            if let Some(factor) = covariance.cholesky() {
+                return Self { centre, covariance, factor };
+            }
+            let loaded = |row, column| {
+                let entry: f64 = covariance[(row, column)];
+                (if load < 1.0 { entry } else { 0.0 }) + if row == column { load } else { 0.0 }
+            };
+            covariance = Matrix::from_fn(centre.len(), loaded);
+            load *= 100.0;
+        }
+    }
+
+    /// The moments of the first `dimension` coordinates, shrunk to `prior` by `strength` weight.
+    pub fn of(
+        points: &[&[f64]],
+        weights: &[f64],
+        dimension: usize,
+        (prior, strength): (&Matrix, f64),
+    ) -> Self {
+        let total: f64 = weights.iter().sum();
+        let mut centre = vec![0.0; dimension];
+        for (point, weight) in points.iter().zip(weights) {
+            centre.iter_mut().zip(*point).for_each(|(sum, x)| *sum += weight / total * x);
+        }
+        let mut covariance = Matrix::from_fn(dimension, |row, column| {
+            prior[(row, column)] * strength / (total + strength)
+        });
+        let mut gap = centre.clone();
+        for (point, &weight) in
+            points.iter().zip(weights).filter(|&(_, &weight)| weight > 1e-7 * total)
+        {
+            gap.iter_mut()
+                .zip(*point)
+                .zip(&centre)
+                .for_each(|((gap, x), centre)| *gap = x - centre);
+            covariance.add_outer(weight / (total + strength), &gap);
+        }
+        Self::new(centre, covariance)
+    }
+
+    /// Puts the point in coordinates where this is the unit sphere.
+    #[inline]
+    pub fn whiten(&self, point: &[f64], white: &mut Vec<f64>) {
+        white.clear();
+        white.extend(point.iter().zip(&self.centre).map(|(x, centre)| x - centre));
+        self.factor.solve_lower(white);
+    }
+
+    /// A draw from `N(from, scale^2 covariance)`.
+    pub fn step(&self, from: &[f64], scale: f64, rng: &mut Stream) -> Vec<f64> {
+        let mut point: Vec<f64> = from.iter().map(|_| scale * random::normal(rng)).collect();
+        self.factor.multiply(&mut point);
+        point.iter_mut().zip(from).for_each(|(x, from)| *x += from);
+        point
+    }
+}
+
+#[derive(Debug, Clone)]
+struct Component {
+    weight: f64,
+    ellipse: Ellipse,
+    degrees: f64,
+    /// Multiplies the ellipse.
+    scale: f64,
+    log_peak: f64,
+}
+
+impl Component {
+    fn new(weight: f64, ellipse: Ellipse, degrees: f64, scale: f64) -> Self {
+        let dimension = ellipse.centre.len() as f64;
+        let log_peak = weight.ln() + ln_gamma(0.5 * (degrees + dimension))
+            - ln_gamma(0.5 * degrees)
+            - 0.5 * dimension * (degrees * PI * scale * scale).ln()
+            - ellipse.factor.log_determinant();
+        Self { weight, ellipse, degrees, scale, log_peak }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Mixture(Vec<Component>);
+
+/// The share of a wide, heavy-tailed component, which bounds the importance weights.
+const DEFENSIVE: f64 = 0.08;
+
+impl Mixture {
+    /// `whole` covers all the parts.
+    pub fn new(whole: &Ellipse, parts: Vec<(f64, Ellipse)>) -> Self {
+        let degrees = 6.0 + 1.5 * whole.centre.len() as f64;
+        let part =
+            |(weight, ellipse)| Component::new((1.0 - DEFENSIVE) * weight, ellipse, degrees, 1.0);
+        let defensive = Component::new(DEFENSIVE, whole.clone(), 3.0, 1.4);
+        Self(parts.into_iter().map(part).chain([defensive]).collect())
+    }
+
+    pub fn sample(&self, rng: &mut Stream) -> Vec<f64> {
+        let Component { ellipse, degrees, scale, .. } =
+            &self.0[random::choose(rng, self.0.iter().map(|part| part.weight))];
+        let stretch = (degrees / random::chi_squared(rng, *degrees)).sqrt();
+        ellipse.step(&ellipse.centre, scale * stretch, rng)
+    }
+
+    pub fn log_density(&self, point: &[f64], scratch: &mut Vec<f64>) -> f64 {
+        let reference = self.0[self.0.len() - 1].log_peak;
+        let relative = |Component { ellipse, degrees, scale, log_peak, .. }: &Component| {
+            ellipse.whiten(point, scratch);
+            let fall = (1.0 + dot(scratch, scratch) / (degrees * scale * scale)).ln();
+            (log_peak - reference - 0.5 * (degrees + point.len() as f64) * fall).exp()
+        };
+        reference + self.0.iter().map(relative).sum::<f64>().max(f64::MIN_POSITIVE).ln()
+    }
+}
+
+/// Fits `count` normal parts by EM. They differ only in the first `curved` coordinates; the rest
+/// follow those by one regression, which saves most of the parameters when there are many.
+pub fn split(
+    points: &[&[f64]],
+    weights: &[f64],
+    whole: &Ellipse,
+    curved: usize,
+    count: usize,
+) -> Vec<(f64, Ellipse)> {
+    if count <= 1 || curved == 0 {
+        return vec![(1.0, whole.clone())];
+    }
+    let block =
+        |share: f64| Matrix::from_fn(curved, |row, column| share * whole.covariance[(row, column)]);
+    let (prior, strength) = (block(0.3), 2.0 / effective_size(weights));
+    let seed = |index: usize| {
+        (1.0 / count as f64, Ellipse::new(points[index][..curved].to_vec(), block(0.5)))
+    };
+    let mut parts: Vec<(f64, Ellipse)> = systematic(weights, count).into_iter().map(seed).collect();
+    for _ in 0..8 + 4 * count.min(8) {
+        let log_peaks: Vec<f64> = parts
+            .iter()
+            .map(|(weight, part)| weight.ln() - part.factor.log_determinant())
+            .collect();
+        let shares_of = |scratch: &mut Vec<f64>, point: &&[f64]| {
+            let log_share = |((_, part), log_peak): (&(f64, Ellipse), &f64)| {
+                part.whiten(point, scratch);
+                log_peak - 0.5 * dot(scratch, scratch)
+            };
+            normalised(&parts.iter().zip(&log_peaks).map(log_share).collect::<Vec<_>>())
+        };
+        let shares: Vec<Vec<f64>> =
+            points.par_iter().with_min_len(256).map_init(Vec::new, shares_of).collect();
+        let refit = |part: usize| {
+            let weights: Vec<f64> =
+                shares.iter().zip(weights).map(|(shares, weight)| shares[part] * weight).collect();
+            let total: f64 = weights.iter().sum();
+            (total > 0.1 * strength)
+                .then(|| (total, Ellipse::of(points, &weights, curved, (&prior, strength))))
+        };
+        parts = (0..parts.len()).into_par_iter().filter_map(refit).collect();
+    }
+    let total: f64 = parts.iter().map(|(weight, _)| weight).sum();
+    parts.iter().map(|(weight, part)| (weight / total, extend(part, whole))).collect()
+}
+
+/// In the whitened coordinates of `whole`, the later ones are independent of the first.
+fn extend(part: &Ellipse, whole: &Ellipse) -> Ellipse {
+    let (curved, dimension) = (part.centre.len(), whole.centre.len());
+    let follow = |mut vector: Vec<f64>| {
+        whole.factor.solve_lower(&mut vector);
+        vector.resize(dimension, 0.0);
+        whole.factor.multiply(&mut vector);
+        vector
+    };
+    let gap =
+        follow(part.centre.iter().zip(&whole.centre).map(|(own, centre)| own - centre).collect());
+    let mut covariance = Matrix::zeros(dimension);
+    for axis in 0..dimension {
+        let (size, factor) =
+            if axis < curved { (curved, &part.factor) } else { (dimension, &whole.factor) };
+        let mut column: Vec<f64> = (0..size).map(|index| f64::from(index == axis)).collect();
+        factor.multiply(&mut column);
+        covariance.add_outer(1.0, &if axis < curved { follow(column) } else { column });
+    }
+    Ellipse::new(
+        gap.iter().zip(&whole.centre).map(|(gap, centre)| gap + centre).collect(),
+        covariance,
+    )
+}

@@ -1,0 +1,64 @@
+//! The collapsed sampler: Metropolis-Hastings on the parameters alone, with the volatility path
+//! integrated out by the grid filter.
+//!
+//! It finds the mode, adapts a proposal by importance sampling, and then runs independence chains.
+//! Their proposals do not depend on the chain, so they fill SIMD lanes and threads.
+
+mod adapt;
+mod chains;
+mod mixture;
+mod mode;
+mod proposal;
+mod screen;
+mod space;
+mod target;
+
+pub use adapt::{Adapter, Cloud, PROBES};
+pub use proposal::Proposal;
+pub use space::Space;
+pub use target::{Candidate, Target};
+
+use super::{Chains, Request};
+use crate::control::Result;
+use crate::filter::grid::{Setting, Tier};
+use crate::filter::state::State;
+
+pub struct Collapsed {
+    pub chains: Chains,
+    /// The filter's state after the last day, for each run of equal draws.
+    pub states: Vec<State>,
+    pub tier: Tier,
+    /// The log marginal likelihood less [`crate::model::priors::Priors::log_admissible_mass`],
+    /// and its standard error.
+    pub evidence: (f64, f64),
+    /// How many likelihoods it took.
+    pub evaluations: usize,
+}
+
+/// Runs of the chains, each more cautious than the last, before the result stands as it is.
+const MOST_RUNS: usize = 4;
+
+pub fn sample(setting: &Setting, request: Request) -> Result<Collapsed> {
+    let mut adapter = Adapter::new(setting, request.seed)?;
+    adapter.adapt()?;
+    let mut effort = chains::Effort::for_efficiency(adapter.efficiency);
+    for attempt in 1.. {
+        let mut run = chains::run(&adapter, request, effort, attempt)?;
+        let accurate = adapter.confirm_tier(&run.visited)?;
+        if attempt == MOST_RUNS || (accurate && run.mixed) {
+            return Ok(Collapsed {
+                chains: run.chains,
+                states: run.states,
+                tier: run.tier,
+                evidence: run.evidence,
+                evaluations: adapter.target.evaluations(),
+            });
+        }
+        if accurate {
+            adapter.learn(std::mem::take(&mut run.proposed), run.log_normaliser);
+            effort = effort.doubled();
+        }
+        adapter.adapt()?;
+    }
+    unreachable!("the last attempt returns")
+}

@@ -1,0 +1,140 @@
+//! The independence proposal: a mixture of t laws, thinned by a screen.
+
+use rayon::prelude::*;
+
+use super::adapt::Cloud;
+use super::mixture::{self, Ellipse, Mixture};
+use super::screen::Screen;
+use super::space::Space;
+use super::target::Candidate;
+use crate::math::dense::Matrix;
+use crate::math::random::{self, Stream};
+use crate::math::weights::{effective_size, thinned};
+
+#[derive(Debug, Clone)]
+pub struct Proposal {
+    /// The posterior's moments, as far as they are known.
+    pub ellipse: Ellipse,
+    mixture: Mixture,
+    screen: Option<Screen>,
+}
+
+/// The mean chance of passing the screen, which is the constant that the density lacks.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Passage {
+    tries: f64,
+    sum: f64,
+    squares: f64,
+}
+
+impl Passage {
+    pub fn add(&mut self, other: Self) {
+        (self.tries, self.sum, self.squares) =
+            (self.tries + other.tries, self.sum + other.sum, self.squares + other.squares);
+    }
+
+    pub fn log_mean(&self) -> f64 {
+        (self.sum / self.tries).ln()
+    }
+
+    pub fn variance_of_log_mean(&self) -> f64 {
+        (self.squares / self.sum.powi(2) - self.tries.recip()).max(0.0)
+    }
+}
+
+/// Draws that share a random stream.
+const CHUNK: usize = 64;
+
+impl Proposal {
+    pub fn around(centre: Vec<f64>, covariance: Matrix) -> Self {
+        let ellipse = Ellipse::new(centre, covariance);
+        Self {
+            mixture: Mixture::new(&ellipse, vec![(1.0, ellipse.clone())]),
+            ellipse,
+            screen: None,
+        }
+    }
+
+    /// Fits as many parts as the cloud supports, up to `most_parts`. The covariance is shrunk a
+    /// little toward `earlier`, which matters only when few points carry the weight.
+    pub fn fit(space: &Space, cloud: &Cloud, earlier: &Matrix, most_parts: usize) -> Self {
+        let (size, curved) = (effective_size(&cloud.weights), space.curved_dimension());
+        let kept = thinned(&cloud.weights, size.min(6000.0).recip());
+        let points: Vec<&[f64]> = kept.iter().map(|&(index, _)| cloud.points[index]).collect();
+        let weights: Vec<f64> = kept.iter().map(|&(_, weight)| weight).collect();
+        let ellipse = Ellipse::of(&points, &weights, space.dimension(), (earlier, 2.0 / size));
+        let supported = size as usize / (3 * (curved + 1) * (curved + 2));
+        let parts = mixture::split(&points, &weights, &ellipse, curved, most_parts.min(supported));
+        Self { mixture: Mixture::new(&ellipse, parts), ellipse, screen: None }
+    }
+
+    /// Adds a screen, if one helps.
+    pub fn screened(self, cloud: &Cloud) -> Self {
+        Self { screen: Screen::fit(cloud, &self.ellipse, &self.mixture), ..self }
+    }
+
+    pub fn unscreened(self) -> Self {
+        Self { screen: None, ..self }
+    }
+
+    /// The log density of the mixture, and the log chance of passing the screen.
+    fn log_factors(&self, point: &[f64], scratch: &mut Vec<f64>) -> (f64, f64) {
+        let log_mixture = self.mixture.log_density(point, scratch);
+        (
+            log_mixture,
+            self.screen
+                .as_ref()
+                .map_or(0.0, |screen| screen.log_chance(point, log_mixture, scratch)),
+        )
+    }
+
+    /// Up to [`Passage::log_mean`].
+    pub fn log_density(&self, point: &[f64], scratch: &mut Vec<f64>) -> f64 {
+        let (log_mixture, log_chance) = self.log_factors(point, scratch);
+        log_mixture + log_chance
+    }
+
+    fn draw_one(
+        &self,
+        space: &Space,
+        rng: &mut Stream,
+        passage: &mut Passage,
+        scratch: &mut Vec<f64>,
+    ) -> Candidate {
+        loop {
+            let point = self.mixture.sample(rng);
+            let (log_mixture, log_chance) = self.log_factors(&point, scratch);
+            let chance = log_chance.exp();
+            passage.add(Passage { tries: 1.0, sum: chance, squares: chance * chance });
+            if random::uniform(rng) < chance {
+                return Candidate::new(space, point, log_mixture + log_chance);
+            }
+        }
+    }
+
+    /// Candidates that are yet to be evaluated.
+    pub fn draw(
+        &self,
+        space: &Space,
+        count: usize,
+        seed: u64,
+        purpose: &str,
+    ) -> (Vec<Candidate>, Passage) {
+        let chunk = |index: usize| {
+            let mut rng = random::stream(seed, purpose, index as u64);
+            let (mut passage, mut scratch) = (Passage::default(), Vec::new());
+            let size = CHUNK.min(count - index * CHUNK);
+            let drawn: Vec<_> = (0..size)
+                .map(|_| self.draw_one(space, &mut rng, &mut passage, &mut scratch))
+                .collect();
+            (drawn, passage)
+        };
+        let chunks: Vec<_> = (0..count.div_ceil(CHUNK)).into_par_iter().map(chunk).collect();
+        let (mut candidates, mut total) = (Vec::with_capacity(count), Passage::default());
+        for (drawn, passage) in chunks {
+            candidates.extend(drawn);
+            total.add(passage);
+        }
+        (candidates, total)
+    }
+}

@@ -1,0 +1,121 @@
+//! A polynomial stand-in for the log posterior, which thins proposals before they cost a
+//! likelihood. It changes the proposal's density by a known factor, so its errors cost only speed.
+
+use rayon::prelude::*;
+
+use super::adapt::Cloud;
+use super::mixture::{Ellipse, Mixture};
+use crate::math::dense::{Matrix, dot};
+
+/// The least chance of passing, so that a wrong polynomial shuts out no region.
+const LEAST_CHANCE: f64 = 0.15;
+const MOST_TERMS: usize = 130;
+const POINTS_PER_TERM: usize = 5;
+
+#[derive(Debug, Clone)]
+pub struct Screen {
+    ellipse: Ellipse,
+    /// Each term after the constant is an earlier term times a coordinate.
+    terms: Vec<(usize, usize)>,
+    coefficients: Vec<f64>,
+}
+
+/// The terms of the highest degree, from 2 to 4, of which there are at most `most`.
+fn terms(dimension: usize, most: usize) -> Option<Vec<(usize, usize)>> {
+    let (mut terms, mut newest, mut best) = (vec![(0, 0)], 0..1, None);
+    for degree in 1..=4 {
+        for parent in newest.clone() {
+            terms.extend((terms[parent].1..dimension).map(|axis| (parent, axis)));
+        }
+        if terms.len() > most {
+            break;
+        }
+        newest = newest.end..terms.len();
+        best = (degree >= 2).then(|| terms.clone());
+    }
+    best
+}
+
+impl Screen {
+    /// `None` if there are too few points, or if the polynomial is no better than the mixture.
+    pub fn fit(cloud: &Cloud, ellipse: &Ellipse, mixture: &Mixture) -> Option<Self> {
+        let dimension = ellipse.centre.len();
+        let top = cloud.log_posteriors.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        let depth =
+            |index: usize| (top - cloud.log_posteriors[index]) / (0.5 * dimension as f64 + 3.0);
+        let near: Vec<usize> =
+            (0..cloud.points.len()).rev().filter(|&index| depth(index) < 3.0).take(2000).collect();
+        let terms = terms(dimension, MOST_TERMS.min(near.len() / POINTS_PER_TERM))?;
+        let mut screen = Self { ellipse: ellipse.clone(), coefficients: Vec::new(), terms };
+
+        let size = screen.terms.len();
+        let mut columns = vec![Vec::with_capacity(near.len()); size + 1];
+        let mut scratch = Vec::new();
+        for &index in &near {
+            let emphasis = (1.0 + depth(index).powi(4)).recip();
+            let row = screen.expand(cloud.points[index], &mut scratch).iter().copied();
+            let row = row.chain([cloud.log_posteriors[index] - top]);
+            columns.iter_mut().zip(row).for_each(|(column, value)| column.push(emphasis * value));
+        }
+        let lower_row = |row: usize| {
+            columns[..size.min(row + 1)].iter().map(|column| dot(column, &columns[row])).collect()
+        };
+        let mut products: Vec<Vec<f64>> = (0..=size).into_par_iter().map(lower_row).collect();
+        screen.coefficients = products.pop()?;
+        let ridged = |row: usize, column: usize| {
+            products[row].get(column).map_or(0.0, |sum| sum + 1e-3 * f64::from(row == column))
+        };
+        Matrix::from_fn(size, ridged).cholesky()?.solve(&mut screen.coefficients);
+
+        // The ratios to the mixture, fitted and true, and the posterior weight.
+        let ratio = |scratch: &mut Vec<f64>, &index: &usize| {
+            let log_mixture = mixture.log_density(cloud.points[index], scratch);
+            let fitted = screen.log_posterior(cloud.points[index], scratch);
+            (
+                fitted - log_mixture,
+                cloud.log_posteriors[index] - top - log_mixture,
+                cloud.weights[index],
+            )
+        };
+        let mut ratios: Vec<(f64, f64, f64)> =
+            near.par_iter().with_min_len(128).map_init(Vec::new, ratio).collect();
+        let total: f64 = ratios.iter().map(|ratio| ratio.2).sum();
+        let variance = |value: fn(&(f64, f64, f64)) -> f64| {
+            let mean = ratios.iter().map(|ratio| ratio.2 * value(ratio)).sum::<f64>() / total;
+            ratios.iter().map(|ratio| ratio.2 * (value(ratio) - mean).powi(2)).sum::<f64>()
+        };
+        if variance(|ratio| ratio.1 - ratio.0) > 0.4 * variance(|ratio| ratio.1) {
+            return None;
+        }
+        // Nearly all the posterior should lie where the chance is not capped at 1.
+        ratios.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let mut above = 0.0;
+        let (level, ..) = ratios.iter().find(|ratio| {
+            above += ratio.2;
+            above > 0.03 * total
+        })?;
+        screen.coefficients[0] -= level;
+        Some(screen)
+    }
+
+    fn expand<'a>(&self, point: &[f64], scratch: &'a mut Vec<f64>) -> &'a [f64] {
+        self.ellipse.whiten(point, scratch);
+        scratch.push(1.0);
+        for &(parent, axis) in &self.terms[1..] {
+            scratch.push(scratch[point.len() + parent] * scratch[axis]);
+        }
+        &scratch[point.len()..]
+    }
+
+    fn log_posterior(&self, point: &[f64], scratch: &mut Vec<f64>) -> f64 {
+        dot(self.expand(point, scratch), &self.coefficients)
+    }
+
+    pub fn log_chance(&self, point: &[f64], log_mixture: f64, scratch: &mut Vec<f64>) -> f64 {
+        let log_ratio = self.log_posterior(point, scratch) - log_mixture;
+        // Far out a polynomial says nothing, and often rises.
+        let radius = dot(&scratch[..point.len()], &scratch[..point.len()]);
+        let trusted = radius < 30.0 + 3.0 * point.len() as f64 && log_ratio.is_finite();
+        if trusted { log_ratio.clamp(LEAST_CHANCE.ln(), 0.0) } else { 0.5 * LEAST_CHANCE.ln() }
+    }
+}

@@ -1,0 +1,151 @@
+//! Coordinates in which the posterior is unconstrained, free of units and nearly normal.
+
+use crate::control::Result;
+use crate::model::data::Scales;
+use crate::model::prior::{Interval, Target};
+use crate::model::priors::{Priors, scaled_default};
+use crate::model::{Data, Params, Role, Spec, arma};
+
+#[derive(Debug, Clone, Copy)]
+enum Map {
+    /// `mu`, in units of its spread given the others. That removes the funnel as `phi` nears 1.
+    Level {
+        prior_sd: f64,
+    },
+    Scaled(f64),
+    Bounded(Interval),
+    /// Gives a partial autocorrelation, which then becomes a coefficient.
+    Partial,
+}
+
+#[derive(Debug, Clone)]
+pub struct Space<'a> {
+    pub spec: &'a Spec,
+    pub priors: Priors,
+    pub scales: Scales,
+    /// The `mu` at the origin.
+    pub centre: f64,
+    observations: f64,
+    /// Each coordinate's place among the parameters.
+    free: Vec<(usize, Map)>,
+    /// The places of polynomials held by their partial autocorrelations, and their sign.
+    polynomials: Vec<(std::ops::Range<usize>, f64)>,
+    fixed_values: Vec<f64>,
+}
+
+const CORRELATION: Interval = Interval { lower: -1.0, upper: 1.0 };
+
+impl<'a> Space<'a> {
+    pub fn new(spec: &'a Spec, data: &Data, centre: f64) -> Result<Self> {
+        let scales = data.scales();
+        let priors = Priors::new(spec, &scales)?;
+        let mut polynomials = Vec::new();
+        for (first, order, sign) in
+            [(Role::Ar(0), spec.options.ar, 1.0), (Role::Ma(0), spec.options.ma, -1.0)]
+        {
+            let places = spec.position(first).map_or(0..0, |first| first..first + order);
+            let unrestricted = |&(role, marginal): &(Role, crate::model::prior::Marginal)| {
+                marginal.fixed().is_none() && marginal.bounds() == spec.domain(role)
+            };
+            if order > 0 && priors.marginals[places.clone()].iter().all(unrestricted) {
+                polynomials.push((places, sign));
+            }
+        }
+        let mut free = Vec::new();
+        for (place, &(role, marginal)) in priors.marginals.iter().enumerate() {
+            let (lower, upper) = marginal.bounds();
+            let bounded =
+                (lower.is_finite() || upper.is_finite()) && marginal.target != Target::Intercept;
+            let map = match role {
+                _ if marginal.fixed().is_some() => continue,
+                _ if polynomials.iter().any(|(places, _)| places.contains(&place)) => Map::Partial,
+                _ if bounded => Map::Bounded(Interval { lower, upper }),
+                Role::Mu => Map::Level { prior_sd: marginal.spread() },
+                Role::Phi => Map::Scaled(0.05),
+                _ => Map::Scaled(scaled_default(role, &scales).map_or(1.0, |(_, sd)| sd)),
+            };
+            free.push((place, map));
+        }
+        let fixed_values = priors
+            .marginals
+            .iter()
+            .map(|(_, marginal)| marginal.fixed().unwrap_or(f64::NAN))
+            .collect();
+        let observations = data.observed().count() as f64;
+        Ok(Self { spec, priors, scales, centre, observations, free, polynomials, fixed_values })
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.free.len()
+    }
+
+    /// How many coordinates come before the regression coefficients, which are nearly normal.
+    pub fn curved_dimension(&self) -> usize {
+        let linear =
+            |place: usize| matches!(self.spec.roles[place], Role::Beta(_) | Role::Gamma(_));
+        self.free.iter().filter(|(place, _)| !linear(*place)).count()
+    }
+
+    fn level_spread(&self, values: &[f64], prior_sd: f64) -> f64 {
+        let (phi, sigma) = (values[1], values[2]);
+        let start = self.spec.options.start_sd.map_or(1.0 - phi * phi, |sd| (sigma / sd).powi(2));
+        let given_path = sigma * sigma / ((self.observations - 1.0) * (1.0 - phi).powi(2) + start);
+        let intercept = self.priors.marginals[0].1.target == Target::Intercept;
+        let prior_precision = (if intercept { 1.0 - phi } else { 1.0 } / prior_sd).powi(2);
+        ((given_path + 2.0 / self.observations).recip() + prior_precision).sqrt().recip()
+    }
+
+    /// The parameter values at a point, and the log Jacobian of the map.
+    pub fn decode(&self, point: &[f64]) -> (Vec<f64>, f64) {
+        let (mut values, mut log_jacobian) = (self.fixed_values.clone(), 0.0);
+        // In reverse, since mu comes first and needs phi and sigma.
+        for (&(place, map), &coordinate) in self.free.iter().zip(point).rev() {
+            let (value, log_slope) = match map {
+                Map::Scaled(unit) => (unit * coordinate, unit.ln()),
+                Map::Bounded(interval) => interval.constrain(coordinate),
+                Map::Partial => CORRELATION.constrain(coordinate),
+                Map::Level { prior_sd } => {
+                    let spread = self.level_spread(&values, prior_sd);
+                    (self.centre + spread * coordinate, spread.ln())
+                }
+            };
+            values[place] = value;
+            log_jacobian += log_slope;
+        }
+        for (places, sign) in &self.polynomials {
+            log_jacobian += arma::from_partial(&mut values[places.clone()]);
+            values[places.clone()].iter_mut().for_each(|value| *value *= sign);
+        }
+        (values, log_jacobian)
+    }
+
+    /// The inverse of [`Self::decode`]. Values outside the priors' bounds give NaN or infinity.
+    pub fn encode(&self, values: &[f64]) -> Vec<f64> {
+        let fill = |(&fixed, &value): (&f64, &f64)| if fixed.is_nan() { value } else { fixed };
+        let mut values: Vec<f64> = self.fixed_values.iter().zip(values).map(fill).collect();
+        for (places, sign) in &self.polynomials {
+            values[places.clone()].iter_mut().for_each(|value| *value *= sign);
+            arma::to_partial(&mut values[places.clone()]);
+        }
+        let coordinate = |&(place, map): &(usize, Map)| match map {
+            Map::Scaled(unit) => values[place] / unit,
+            Map::Bounded(interval) => interval.free(values[place]),
+            Map::Partial => CORRELATION.free(values[place]),
+            Map::Level { prior_sd } => {
+                (values[place] - self.centre) / self.level_spread(&values, prior_sd)
+            }
+        };
+        self.free.iter().map(coordinate).collect()
+    }
+
+    /// Rounds the values that have a prior on the integers.
+    pub fn params(&self, values: &[f64]) -> Params {
+        let mut params = self.spec.params(values);
+        for (value, (_, marginal)) in params.law.iter_mut().zip(&self.priors.marginals[3..]) {
+            if marginal.is_integer() {
+                *value = value.round();
+            }
+        }
+        params
+    }
+}

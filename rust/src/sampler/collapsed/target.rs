@@ -1,0 +1,106 @@
+//! The posterior density in the sampler's coordinates.
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use rayon::prelude::*;
+
+use super::space::Space;
+use crate::control::Result;
+use crate::filter::grid::Setting;
+use crate::filter::likelihood::for_each_draw;
+use crate::filter::state::{self, State};
+use crate::model::Params;
+
+#[derive(Debug, Clone)]
+pub struct Candidate {
+    pub point: Vec<f64>,
+    pub params: Params,
+    /// The density of the proposal that drew it, which may lack a constant.
+    pub log_proposal: f64,
+    /// With the Jacobian.
+    pub log_prior: f64,
+    /// Up to the marginal likelihood.
+    pub log_posterior: f64,
+    pub state: State,
+}
+
+impl Candidate {
+    /// Its posterior is minus infinity until it is evaluated.
+    pub fn new(space: &Space, point: Vec<f64>, log_proposal: f64) -> Self {
+        let (values, log_jacobian) = space.decode(&point);
+        let params = space.params(&values);
+        let allowed = space
+            .spec
+            .roles
+            .iter()
+            .zip(&values)
+            .all(|(&role, &value)| space.spec.allows(role, value));
+        let log_prior = space.priors.log_density(&params) + log_jacobian;
+        let log_prior =
+            if allowed && log_prior.is_finite() { log_prior } else { f64::NEG_INFINITY };
+        Self {
+            point,
+            params,
+            log_proposal,
+            log_prior,
+            log_posterior: f64::NEG_INFINITY,
+            state: State::default(),
+        }
+    }
+
+    pub fn log_weight(&self) -> f64 {
+        self.log_posterior - self.log_proposal
+    }
+}
+
+pub struct Target<'a> {
+    pub setting: Setting<'a>,
+    pub space: Space<'a>,
+    evaluations: AtomicUsize,
+}
+
+impl<'a> Target<'a> {
+    pub fn new(setting: Setting<'a>, space: Space<'a>) -> Self {
+        Self { setting, space, evaluations: AtomicUsize::new(0) }
+    }
+
+    pub fn evaluations(&self) -> usize {
+        self.evaluations.load(Relaxed)
+    }
+
+    pub fn count(&self, evaluations: usize) {
+        self.evaluations.fetch_add(evaluations, Relaxed);
+    }
+
+    /// Fills in the posterior density and the last state. With `visible`, reports progress.
+    pub fn evaluate(&self, candidates: &mut [Candidate], visible: bool) -> Result<()> {
+        let mut possible: Vec<&mut Candidate> =
+            candidates.iter_mut().filter(|one| one.log_prior.is_finite()).collect();
+        let draws: Vec<&Params> = possible.iter().map(|candidate| &candidate.params).collect();
+        self.count(draws.len());
+        let results = for_each_draw(&self.setting, &draws, |setting, batch| {
+            let (log_likelihoods, states) = state::run_to_end(setting, batch)?;
+            let first_try = setting.tier == self.setting.tier;
+            setting.monitor.advance(if visible && first_try { batch.len() } else { 0 });
+            // A state belongs to its tier's lattice.
+            let result = |(value, state): (f64, State)| {
+                value.is_finite().then(|| (value, if first_try { state } else { State::default() }))
+            };
+            Ok(log_likelihoods.into_iter().zip(states).map(result).collect())
+        })?;
+        for (candidate, result) in possible.iter_mut().zip(results) {
+            if let Some((log_likelihood, state)) = result {
+                (candidate.log_posterior, candidate.state) =
+                    (candidate.log_prior + log_likelihood, state);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn at(&self, points: Vec<Vec<f64>>) -> Result<Vec<Candidate>> {
+        let mut candidates: Vec<_> =
+            points.into_par_iter().map(|point| Candidate::new(&self.space, point, 0.0)).collect();
+        self.evaluate(&mut candidates, false)?;
+        Ok(candidates)
+    }
+}
