@@ -92,7 +92,20 @@ impl Level {
 
 /// Private, so that only [`Level::dispatch`] can name an instance of it.
 #[derive(Clone, Copy)]
-struct Packed<S: Simd>(S::f32s);
+#[repr(C)]
+struct Packed<S: Register>(S::f32s, [S::Alignment; 0]);
+
+/// Pulp's vectors are only aligned like a float, so every load of one would straddle cache lines.
+trait Register: Simd {
+    type Alignment: Copy + Send + Sync + 'static;
+}
+#[cfg(target_arch = "x86_64")]
+impl Register for pulp::x86::V4 { type Alignment = std::arch::x86_64::__m512; }
+#[cfg(target_arch = "x86_64")]
+impl Register for pulp::x86::V3 { type Alignment = std::arch::x86_64::__m256; }
+#[cfg(target_arch = "aarch64")]
+impl Register for pulp::aarch64::Neon { type Alignment = u128; }
+impl Register for pulp::Scalar128b { type Alignment = u128; }
 
 /// `(2^x - 1) / x` on [-1/2, 1/2], highest power first.
 const EXP2: [f64; 5] = [0.0013218672, 0.0096716979, 0.0555089295, 0.2402223800, 0.6931468559];
@@ -112,7 +125,7 @@ const ROUNDER: f64 = 12_582_912.0;
 const ONE: u32 = 0x3f80_0000;
 const EXPONENT: u32 = 0xff80_0000;
 
-impl<S: Simd> Packed<S> {
+impl<S: Register> Packed<S> {
     #[inline(always)]
     fn simd() -> S {
         const { assert!(size_of::<S>() == 0) };
@@ -128,7 +141,7 @@ impl<S: Simd> Packed<S> {
 
     #[inline(always)]
     fn from_bits(bits: S::u32s) -> Self {
-        Self(cast(bits))
+        Self(cast(bits), [])
     }
 
     #[inline(always)]
@@ -186,11 +199,11 @@ impl<S: Simd> Packed<S> {
 
 macro_rules! operator {
     ($name:ident, $method:ident, $instruction:ident) => {
-        impl<S: Simd> $name for Packed<S> {
+        impl<S: Register> $name for Packed<S> {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: Self) -> Self {
-                Self(Self::simd().$instruction(self.0, other.0))
+                Self(Self::simd().$instruction(self.0, other.0), [])
             }
         }
     };
@@ -200,7 +213,7 @@ operator!(Sub, sub, sub_f32s);
 operator!(Mul, mul, mul_f32s);
 operator!(Div, div, div_f32s);
 
-impl<S: Simd> Lanes for Packed<S> {
+impl<S: Register> Lanes for Packed<S> {
     type Scalar = f32;
     const COUNT: usize = size_of::<S::f32s>() / 4;
     const MAX_EXPONENT: f64 = 124.0;
@@ -221,7 +234,7 @@ impl<S: Simd> Lanes for Packed<S> {
     }
     #[inline(always)]
     fn splat(value: f64) -> Self {
-        Self(Self::simd().splat_f32s(value as f32))
+        Self(Self::simd().splat_f32s(value as f32), [])
     }
     #[inline(always)]
     fn scalars(&self) -> &[f32] {
@@ -233,15 +246,15 @@ impl<S: Simd> Lanes for Packed<S> {
     }
     #[inline(always)]
     fn mul_add(self, factor: Self, term: Self) -> Self {
-        Self(Self::simd().mul_add_e_f32s(self.0, factor.0, term.0))
+        Self(Self::simd().mul_add_e_f32s(self.0, factor.0, term.0), [])
     }
     #[inline(always)]
     fn min(self, other: Self) -> Self {
-        Self(Self::simd().min_f32s(self.0, other.0))
+        Self(Self::simd().min_f32s(self.0, other.0), [])
     }
     #[inline(always)]
     fn max(self, other: Self) -> Self {
-        Self(Self::simd().max_f32s(self.0, other.0))
+        Self(Self::simd().max_f32s(self.0, other.0), [])
     }
     #[inline(always)]
     fn abs(self) -> Self {
@@ -249,7 +262,7 @@ impl<S: Simd> Lanes for Packed<S> {
     }
     #[inline(always)]
     fn sqrt(self) -> Self {
-        Self(Self::simd().sqrt_f32s(self.0))
+        Self(Self::simd().sqrt_f32s(self.0), [])
     }
     #[inline(always)]
     fn inverse_sqrt(self) -> Self {
@@ -289,7 +302,7 @@ impl<S: Simd> Lanes for Packed<S> {
     #[inline(always)]
     fn if_above(self, bound: Self, yes: Self, no: Self) -> Self {
         let simd = Self::simd();
-        Self(simd.select_f32s(simd.greater_than_f32s(self.0, bound.0), yes.0, no.0))
+        Self(simd.select_f32s(simd.greater_than_f32s(self.0, bound.0), yes.0, no.0), [])
     }
     #[inline(always)]
     fn any_above(self, bound: Self) -> bool {
