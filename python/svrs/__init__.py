@@ -7,6 +7,7 @@ from svrs._estimate import Estimate
 from svrs._fit import Fit
 from svrs._model import Model
 from svrs._reading import FileReading, inspect_file, read_returns
+from svrs._storage import load
 from svrs._transforms import log_returns, prefilter
 from svrs._warnings import ConvergenceWarning, DataWarning, SvrsWarning, UnstableEstimateWarning
 from svrs.priors import Priors
@@ -25,6 +26,7 @@ __all__ = [
     "__version__",
     "datasets",
     "inspect_file",
+    "load",
     "log_returns",
     "papers",
     "prefilter",

@@ -8,6 +8,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from svrs._writing import PathLike
+
 if TYPE_CHECKING:
     from svrs._model import Model
 
@@ -106,6 +108,12 @@ class Backtest:
         from svrs.risk._table import tests_table  # svrs.risk imports this module
 
         return tests_table(self)
+
+    def save(self, path: PathLike) -> None:
+        """Write the backtest to one file that `svrs.load` opens. It is never partial."""
+        from svrs._storage import save  # which imports this module
+
+        save(self, path)
 
     def __repr__(self) -> str:
         lines = [

@@ -22,6 +22,7 @@ from svrs._sample import Sample, blank_sample, check_fit, check_zeros, read_samp
 from svrs._samplers import run_sampler, sampler_name
 from svrs._symbols import in_symbols
 from svrs._warnings import ConvergenceWarning, caller_level
+from svrs._writing import PathLike
 
 if TYPE_CHECKING:
     from svrs._model import Model
@@ -248,6 +249,12 @@ class Fit:
         value, se = self._evidence
         log_mass, variance = self._problem.log_admissible_mass()
         return Estimate(value - log_mass, np.sqrt(se**2 + variance))
+
+    def save(self, path: PathLike) -> None:
+        """Write the fit, with its data, to one file that `svrs.load` opens. It is never partial."""
+        from svrs._storage import save  # which imports this module
+
+        save(self, path)
 
     def __repr__(self) -> str:
         with pl.Config(

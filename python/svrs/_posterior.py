@@ -10,6 +10,11 @@ from svrs import _core
 from svrs._columns import Floats
 from svrs._job import Job
 
+# Saved fits carry their `Present` under this number, and `load` drops one that has another. Raise
+# it whenever the same `level`, `tier` and `Positions` would come to mean something else: a change
+# to a lattice's spacing or origin, to the step that the masses stand at, or to the arrays' layout.
+LATTICE_REVISION = 1
+
 
 class Positions(NamedTuple):
     """For each draw, its masses on its lattice after the last day, and its ARMA lags."""

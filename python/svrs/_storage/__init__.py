@@ -1,0 +1,34 @@
+"""Save and load fits and backtests. docs/file-format.md describes the file.
+
+`archive` is the container, `settings` the JSON form of models and samplers, and `fits` and
+`backtests` say what goes into it.
+"""
+
+from svrs._backtest import Backtest
+from svrs._fit import Fit
+from svrs._storage.archive import opened, write
+from svrs._storage.backtests import pack_backtest, unpack_backtest
+from svrs._storage.fits import pack_fit, unpack_fit
+from svrs._storage.settings import model_from_json, model_to_json
+from svrs._writing import PathLike
+
+__all__ = ["load", "model_from_json", "model_to_json", "save"]
+
+
+def save(result: Fit | Backtest, path: PathLike) -> None:
+    """Write a result to `path`, atomically."""
+    if isinstance(result, Fit):
+        write(path, "fit", *pack_fit(result))
+    else:
+        write(path, "backtest", *pack_backtest(result))
+
+
+def load(path: PathLike) -> Fit | Backtest:
+    """Open a file that `Fit.save` or `Backtest.save` wrote, in this release or an earlier one.
+
+    The file holds only JSON and Parquet, so opening it runs no code. One that is cut short,
+    damaged or from a newer release raises a `ValueError` that says which.
+    """
+    with opened(path) as archive:
+        unpack = {"fit": unpack_fit, "backtest": unpack_backtest}[archive.manifest["kind"]]
+        return unpack(archive)

@@ -1,0 +1,55 @@
+"""The JSON form of a model, its priors, and a sampler."""
+
+from dataclasses import asdict, fields, replace
+from typing import Any
+
+from svrs import priors
+from svrs._model import Model
+from svrs._samplers import check_sampler, sampler_name
+from svrs._storage.archive import Json
+from svrs.priors import Prior, Priors, _as_priors
+
+_FAMILIES: dict[str, type[Prior]] = {
+    name: kind for name in priors.__all__ if issubclass(kind := getattr(priors, name), Prior)
+}
+
+
+def model_to_json(model: Model) -> Json:
+    """Every argument of the model, as values that `json.dumps` takes."""
+    given = _as_priors(model.priors)
+    arguments = {field.name: getattr(model, field.name) for field in fields(model)}
+    arguments["priors"] = {
+        "stationary": given.stationary,
+        "start_sd": given.start_sd,
+        "given": {name: _prior_to_json(given[name]) for name in given},
+    }
+    return arguments
+
+
+def model_from_json(arguments: Json) -> Model:
+    """The model that `model_to_json` describes."""
+    stored = arguments["priors"]
+    given = {name: _prior_from_json(**prior) for name, prior in stored["given"].items()}
+    chosen = Priors(stationary=stored["stationary"], start_sd=stored["start_sd"], **given)
+    return Model(**arguments | {"priors": chosen})
+
+
+def sampler_to_json(sampler: Any) -> Json:
+    options = {} if isinstance(sampler, str) else asdict(sampler)
+    return {"name": sampler_name(sampler), "options": options}
+
+
+def sampler_from_json(stored: Json) -> Any:
+    sampler: Any = check_sampler(stored["name"])
+    return replace(sampler, **stored["options"]) if stored["options"] else sampler
+
+
+def _prior_to_json(prior: Prior) -> Json:
+    family = type(prior).__name__
+    if _FAMILIES.get(family) is not type(prior):
+        raise TypeError(f"Only the priors in svrs.priors can be saved, and {family} is not one")
+    return {"family": family, **asdict(prior)}
+
+
+def _prior_from_json(family: str, **arguments: float | None) -> Prior:
+    return _FAMILIES[family](**arguments)
