@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +13,9 @@ import polars as pl
 from svrs import _chain_statistics as statistics
 from svrs import _core
 from svrs._arguments import check_count, check_flag, check_levels
+from svrs._arviz import to_arviz
 from svrs._columns import Floats
+from svrs._display import html_table
 from svrs._estimate import Estimate
 from svrs._frames import check_cells, daily_frame, numbers, simulated_frame
 from svrs._job import Job, Seed, check_threads, resolve_seed, watched
@@ -255,6 +258,14 @@ class Fit:
         from svrs._storage import save  # which imports this module
 
         save(self, path)
+
+    def to_arviz(self) -> Any:
+        """The draws and the data for ArviZ: `InferenceData` in 0.23, and a `DataTree` in 1.x."""
+        return to_arviz(self)
+
+    def _repr_html_(self) -> str:
+        headline, table = escape(self._headline), html_table(self._rounded_summary)
+        return f"<div><strong>{headline}</strong>{table}</div>"
 
     def __repr__(self) -> str:
         with pl.Config(

@@ -9,8 +9,8 @@ from svrs._samplers import check_sampler, sampler_name
 from svrs._storage.archive import Json
 from svrs.priors import Prior, Priors, _as_priors
 
-_FAMILIES: dict[str, type[Prior]] = {
-    name: kind for name in priors.__all__ if issubclass(kind := getattr(priors, name), Prior)
+PRIOR_FAMILIES: dict[str, type[Prior]] = {
+    name: kind for name in priors.__all__ if Prior in (kind := getattr(priors, name)).__mro__[1:]
 }
 
 
@@ -46,10 +46,10 @@ def sampler_from_json(stored: Json) -> Any:
 
 def _prior_to_json(prior: Prior) -> Json:
     family = type(prior).__name__
-    if _FAMILIES.get(family) is not type(prior):
+    if PRIOR_FAMILIES.get(family) is not type(prior):
         raise TypeError(f"Only the priors in svrs.priors can be saved, and {family} is not one")
     return {"family": family, **asdict(prior)}
 
 
 def _prior_from_json(family: str, **arguments: float | None) -> Prior:
-    return _FAMILIES[family](**arguments)
+    return PRIOR_FAMILIES[family](**arguments)

@@ -1,0 +1,116 @@
+"""`svrs fit` and `svrs backtest`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import cache
+from typing import Any
+
+import polars as pl
+
+from svrs import papers
+from svrs._arguments import check_count, check_levels
+from svrs._backtest import Backtest
+from svrs._cli import console
+from svrs._cli.options import Options
+from svrs._cli.outputs import check_outputs, write_table
+from svrs._cli.source import Source, read_source
+from svrs._display import cell_text, text_table
+from svrs._fit import Fit
+from svrs._model import Model
+from svrs._rolling import MAX_HORIZON
+
+
+@dataclass(frozen=True)
+class _Work:
+    """A result; its tables by option name; and its tables for people, by caption."""
+
+    result: Fit | Backtest
+    tables: dict[str, Callable[[], pl.DataFrame]]
+    shown: Callable[[], dict[str, pl.DataFrame]]
+
+
+def run(options: Options) -> None:
+    """Check all that can be checked, do the work, and then print and write its results."""
+    say: Callable[[str], None] = (lambda _: None) if "quiet" in options else console.say
+    check_outputs(options)
+    model, source = _model(options), read_source(options)
+    say(f"{source.account}\nModel:   {model!r}")
+
+    work = (_fit if options["command"] == "fit" else _backtest)(model, source, options)
+    if "save" in options:  # first, so that no later fault loses it
+        work.result.save(options["save"])
+    say(f"Seed:    {work.result.seed}")
+    shown = work.shown()
+    for caption, table in shown.items():
+        say(f"\n{caption}\n\n{text_table(table)}")
+
+    written = [options["save"]] if "save" in options else []
+    for name, make in work.tables.items():
+        if name in options:
+            write_table(make().with_columns(series=pl.lit(source.name)), options[name])
+            written.append(options[name])
+    if written:
+        say(f"\nWrote {', '.join(written)}")
+
+
+def _given(options: Options, *names: str) -> dict[str, Any]:
+    return {name: options[name] for name in names if name in options}
+
+
+def _model(options: Options) -> Model:
+    arguments = _given(options, *(field.name for field in fields(Model)))
+    arguments["priors"] = dict(options.get("priors", ()))
+    make: Callable[..., Model] = getattr(papers, options["paper"]) if "paper" in options else Model
+    return make(**arguments)
+
+
+def _settings(options: Options) -> dict[str, Any]:
+    return _given(options, "seed", "threads") | {"progress": False if "quiet" in options else None}
+
+
+def _target(options: Options) -> dict[str, Any]:
+    """What to forecast, checked now because a fit would only look at it afterwards."""
+    target = _given(options, "cumulative")
+    target["horizon"] = check_count(options.get("horizon", 1), "horizon", 1, MAX_HORIZON)
+    if "levels" in options:
+        target["levels"] = check_levels([level for word in options["levels"] for level in word])
+    return target
+
+
+def _fit(model: Model, source: Source, options: Options) -> _Work:
+    target, sampling = _target(options), _given(options, "draws", "chains", "sampler")
+    fit = model.fit(source.returns, **sampling, **_settings(options))
+    forecast = cache(lambda: fit.forecast(**target))
+    tables: dict[str, Callable[[], pl.DataFrame]] = {
+        "output": fit.summary,
+        "output_draws": lambda: fit.draws,
+        "output_forecast": forecast,
+        "output_volatility": fit.volatility,
+    }
+    last = source.returns["date"][-1]
+    subject = "the sum of returns" if "cumulative" in options else "each day's return"
+    origin = f"row {last}" if isinstance(last, int) else last
+    caption = f"Forecast of {subject} after {origin}" + f", in {source.units}" * bool(source.units)
+    return _Work(fit, tables, lambda: {fit._headline: fit._rounded_summary, caption: forecast()})
+
+
+def _backtest(model: Model, source: Source, options: Options) -> _Work:
+    plan = _target(options) | _given(options, "window", "expanding", "ess")
+    backtest = model.backtest(source.returns, **plan, **_settings(options))
+    tests, caption = cache(backtest.tests), f"Backtest of {backtest.name}: {backtest._settings()}"
+    tables = {"output": lambda: backtest.forecasts, "output_tests": tests}
+    return _Work(backtest, tables, lambda: _by_level(caption, tests()))
+
+
+def _by_level(caption: str, tests: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    """The tests with a column for each level, since their 25 columns fit no screen."""
+    figures = tests.select(pl.exclude("level", "notes", "^.*_statistic$"))
+    columns = {
+        str(level): [cell_text(value) for value in row]
+        for level, row in zip(tests["level"], figures.rows(), strict=True)
+    }
+    tables = {caption: pl.DataFrame({"level": figures.columns} | columns)}
+    if (notes := tests.select("level", "notes").drop_nulls()).height:
+        lines = notes.select(note=pl.format("level {}: {}", "level", "notes"))
+        tables["Notes"] = lines
+    return tables

@@ -1,0 +1,40 @@
+"""The files that a command writes."""
+
+import os
+from pathlib import Path
+
+import polars as pl
+
+from svrs._cli.options import Options
+from svrs._writing import as_path, check_writable, replacing
+
+_SUFFIXES = (".csv", ".parquet", ".json")
+# A spreadsheet runs a cell that starts like this, quoted or not, unless an apostrophe leads it.
+_FORMULA = r"^(\s*[=+\-@]|[\t\r\n])"
+
+
+def check_outputs(options: Options) -> None:
+    """Refuse, before the long work, a file that could not be written or would destroy another."""
+    source = as_path(options["source"])
+    taken = {os.path.realpath(source): "the input"} if source.is_file() else {}
+    for name, path in options.items():
+        if not (name.startswith("output") or name in ("save", "report")):
+            continue
+        flag = "--" + name.replace("_", "-")
+        check_writable(path)
+        if name.startswith("output") and Path(path).suffix.lower() not in _SUFFIXES:
+            raise ValueError(f"{flag} {path} must end in one of {', '.join(_SUFFIXES)}.")
+        if (other := taken.setdefault(os.path.realpath(as_path(path)), flag)) != flag:
+            raise ValueError(f"{flag} {path} is the same file as {other}. Choose another name.")
+
+
+def write_table(table: pl.DataFrame, path: str) -> None:
+    """Write in the format that the name ends in."""
+    with replacing(path) as file:
+        match Path(path).suffix.lower():
+            case ".csv":
+                table.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'$1")).write_csv(file)
+            case ".json":
+                table.write_json(file)
+            case _:
+                table.write_parquet(file)
