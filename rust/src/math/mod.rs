@@ -1,5 +1,6 @@
 //! Numerical tools that know nothing of the model.
 
+pub mod banded;
 pub mod curve;
 pub mod dense;
 pub mod distribution;

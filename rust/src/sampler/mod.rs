@@ -1,5 +1,6 @@
 //! Samplers of the posterior.
 
+pub mod classic;
 pub mod collapsed;
 
 /// What every sampler is asked for.
