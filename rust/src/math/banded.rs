@@ -5,21 +5,8 @@
 #[derive(Debug, Clone, PartialEq)]
 pub struct Band {
     width: usize,
-    /// Column by column, from the main diagonal down. Entries below the last row are never read.
+    /// Column by column, from the main diagonal down. Entries below the last row are unused, but must be finite.
     values: Vec<f64>,
-}
-
-/// Runs the body with the width as a constant when it is 1, so that its inner loops vanish.
-macro_rules! with_width {
-    ($band:expr, $width:ident => $body:expr) => {
-        match $band.width {
-            1 => {
-                let $width = 1;
-                $body
-            }
-            $width => $body,
-        }
-    };
 }
 
 impl Band {
@@ -42,26 +29,35 @@ impl Band {
     }
 
     /// Each column's index, its diagonal entry, and the entries below that.
-    #[inline(always)]
-    fn columns(&self, width: usize) -> impl DoubleEndedIterator<Item = (usize, f64, &[f64])> {
-        let columns = self.values.chunks_exact(width + 1).enumerate();
+    fn columns(&self) -> impl DoubleEndedIterator<Item = (usize, f64, &[f64])> {
+        let columns = self.values.chunks_exact(self.width + 1).enumerate();
         columns.map(|(index, column)| (index, column[0], &column[1..]))
     }
 
     /// `L` with `L L' = A`, for a symmetric `A`. If `A` is not positive definite, the error is
     /// the first row at which that shows.
     pub fn cholesky(mut self) -> Result<Band, usize> {
-        with_width!(self, width => self.factorise(width))?;
-        Ok(self)
-    }
-
-    #[inline(always)]
-    fn factorise(&mut self, width: usize) -> Result<(), usize> {
-        let mut rest = &mut self.values[..];
-        let mut row = 0;
+        let width = self.width;
+        let usable = |pivot: f64| pivot > 0.0;
+        // Here and in the solves, a tridiagonal matrix has a loop that stays in registers.
+        if width == 1 {
+            let mut carried = 0.0;
+            for (row, [diagonal, below]) in self.values.as_chunks_mut().0.iter_mut().enumerate() {
+                let pivot = *diagonal - carried;
+                if !usable(pivot) {
+                    return Err(row);
+                }
+                let ratio = *below / pivot;
+                carried = ratio * *below;
+                *diagonal = pivot.sqrt();
+                *below = ratio * *diagonal;
+            }
+            return Ok(self);
+        }
+        let (mut rest, mut row) = (&mut self.values[..], 0);
         while let Some((column, later)) = rest.split_at_mut_checked(width + 1) {
             let pivot = column[0];
-            if !(pivot > 0.0 && pivot.is_finite()) {
+            if !usable(pivot) {
                 return Err(row);
             }
             for (below, target) in (1..=width).zip(later.chunks_exact_mut(width + 1)) {
@@ -72,25 +68,47 @@ impl Band {
             column.iter_mut().for_each(|entry| *entry *= inverse_root);
             (rest, row) = (later, row + 1);
         }
-        Ok(())
+        Ok(self)
     }
 
     /// `x <- L^-1 x`.
     pub fn solve_lower(&self, vector: &mut [f64]) {
-        with_width!(self, width => for (row, diagonal, below) in self.columns(width) {
+        if self.width == 1 {
+            let mut carried = 0.0;
+            for (x, &[diagonal, below]) in vector.iter_mut().zip(self.values.as_chunks().0) {
+                let (rest, inverse) = (*x - carried, diagonal.recip());
+                (*x, carried) = (rest * inverse, rest * (below * inverse));
+            }
+            return;
+        }
+        for (row, diagonal, below) in self.columns() {
             let solved = vector[row] * diagonal.recip();
             vector[row] = solved;
             vector[row + 1..].iter_mut().zip(below).for_each(|(x, entry)| *x -= entry * solved);
-        })
+        }
     }
 
     /// `x <- L'^-1 x`.
     pub fn solve_upper(&self, vector: &mut [f64]) {
-        with_width!(self, width => for (row, diagonal, below) in self.columns(width).rev() {
-            let later = vector[row + 1..].iter().zip(below);
-            let rest = later.fold(vector[row], |rest, (x, entry)| rest - entry * x);
-            vector[row] = rest * diagonal.recip();
-        })
+        self.solve_upper_with(vector, || 0.0);
+    }
+
+    /// Adds `noise` to each entry as it is reached, the last first.
+    #[inline]
+    fn solve_upper_with(&self, vector: &mut [f64], mut noise: impl FnMut() -> f64) {
+        if self.width == 1 {
+            let mut later = 0.0;
+            for (x, &[diagonal, below]) in vector.iter_mut().zip(self.values.as_chunks().0).rev() {
+                let inverse = diagonal.recip();
+                later = (*x + noise()) * inverse - below * inverse * later;
+                *x = later;
+            }
+            return;
+        }
+        for (row, diagonal, below) in self.columns().rev() {
+            let known = super::dense::dot(below, &vector[row + 1..]);
+            vector[row] = (vector[row] + noise() - known) * diagonal.recip();
+        }
     }
 
     /// `x <- (L L')^-1 x`.
@@ -101,7 +119,7 @@ impl Band {
 
     /// `x <- L x`.
     pub fn multiply_lower(&self, vector: &mut [f64]) {
-        for (row, diagonal, below) in self.columns(self.width).rev() {
+        for (row, diagonal, below) in self.columns().rev() {
             let value = vector[row];
             vector[row] = diagonal * value;
             vector[row + 1..].iter_mut().zip(below).for_each(|(x, entry)| *x += entry * value);
@@ -110,7 +128,7 @@ impl Band {
 
     /// `x <- L' x`.
     pub fn multiply_upper(&self, vector: &mut [f64]) {
-        for (row, diagonal, below) in self.columns(self.width) {
+        for (row, diagonal, below) in self.columns() {
             vector[row] = diagonal * vector[row] + super::dense::dot(below, &vector[row + 1..]);
         }
     }
@@ -119,17 +137,16 @@ impl Band {
     pub fn multiply_symmetric(&self, vector: &mut [f64]) {
         let original = vector.to_vec();
         self.multiply_upper(vector);
-        for (row, _, below) in self.columns(self.width) {
+        for (row, _, below) in self.columns() {
             let later = vector[row + 1..].iter_mut().zip(below);
             later.for_each(|(x, entry)| *x += entry * original[row]);
         }
     }
 
     /// Given the factor `L` of a precision `K`, turns `b` into a draw from `N(K^-1 b, K^-1)`.
-    pub fn draw(&self, linear: &mut [f64], mut standard_normal: impl FnMut() -> f64) {
+    pub fn draw(&self, linear: &mut [f64], standard_normal: impl FnMut() -> f64) {
         self.solve_lower(linear);
-        linear.iter_mut().for_each(|value| *value += standard_normal());
-        self.solve_upper(linear);
+        self.solve_upper_with(linear, standard_normal);
     }
 }
 

@@ -3,6 +3,7 @@
 //! As in the paper, densities here are those of the variance `v = exp(h)`, up to a constant.
 
 use crate::math::random::{self, Stream};
+use crate::model::Params;
 
 /// A variance, in the forms that the densities need.
 #[derive(Debug, Clone, Copy)]
@@ -81,6 +82,21 @@ impl Blanket {
 }
 
 impl Conditional {
+    /// From the returns of the day and the next, and the log variances of the days either side.
+    pub fn between(params: &Params, [y, next_y]: [f64; 2], [before, after]: [f64; 2]) -> Self {
+        let Params { mu, phi, sigma, rho, .. } = *params;
+        let (omega, shrink) = (params.step_sd().powi(2), (1.0 + phi * phi).recip());
+        Self {
+            y,
+            bell: Bell::new(omega * shrink),
+            mean: mu + phi * shrink * (before + after - 2.0 * mu),
+            forecast: params.revert(before),
+            psi: rho * sigma,
+            pull: rho * sigma / omega,
+            next_score: phi * next_y * (-0.5 * after).exp(),
+        }
+    }
+
     #[inline]
     pub fn log_density(&self, at: Variance) -> f64 {
         let score = self.y * at.inverse_sd;

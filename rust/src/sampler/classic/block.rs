@@ -10,7 +10,7 @@ use rand_distr::Exp1;
 
 use super::moves::{Mover, Phase, Tally, accept, accept_reject};
 use super::state::{ErrorLaw, Frame, PathLaw, State, inverse_sds};
-use super::{Sweep, dynamics, mean, mixing};
+use super::{Sweep, dynamics, interweave, mean, mixing};
 use crate::math::random::{self, Stream};
 use crate::math::special::{normal_cdf, normal_log_cdf};
 use crate::model::{Params, Role};
@@ -43,7 +43,7 @@ impl Sweep for MultiMove {
         self.update_path(state, mover, &law);
         dynamics::update(state, mover, None);
         if self.interweave {
-            dynamics::interweave(state, mover, &law);
+            interweave::update(state, mover, &law);
         }
         mean::update(state, mover, &law);
     }
@@ -157,12 +157,13 @@ impl Returns<'_> {
         rng: &mut Stream,
         blankets: &mut Tally,
     ) -> Option<Vec<f64>> {
-        let expand = |((day, &mode), inverse_sd): ((usize, &f64), f64)| {
+        let expand = |(index, (inverse_sd, information)): (usize, (f64, f64))| {
+            let (day, mode) = (days.start + index, mode[index]);
             let value = self.log_likelihood(day, mode, inverse_sd);
-            (mode, value, self.derivatives(day, inverse_sd).0, self.errors.path_information(day))
+            (mode, value, self.derivatives(day, inverse_sd).0, information)
         };
-        let expansions: Vec<_> =
-            days.clone().zip(mode).zip(inverse_sds(mode)).map(expand).collect();
+        let parts = inverse_sds(mode).into_iter().zip(self.errors.path_information(days.clone()));
+        let expansions: Vec<_> = parts.enumerate().map(expand).collect();
         let (mut precision, mut linear) = law.block(path, days.clone());
         let rows = precision.diagonal_mut().zip(&mut linear).zip(&expansions);
         for ((diagonal, linear), (mode, _, slope, information)) in rows {

@@ -3,25 +3,27 @@
 
 use std::f64::consts::{LN_2, LOG2_E};
 
-use crate::math::lanes::Lanes;
+use crate::math::lanes::{Lanes, MAX_LANES};
 use crate::math::simd::{LaneTask, Level};
 
 /// Up to one register's worth of values. Spare lanes hold zero.
 #[inline(always)]
 pub fn load<V: Lanes>(values: &[f64]) -> V {
-    if values.len() == V::COUNT {
-        V::from_fn(|lane| values[lane])
-    } else {
-        V::from_fn(|lane| values.get(lane).copied().unwrap_or(0.0))
-    }
+    let mut padded = [0.0; MAX_LANES];
+    let full = values.get(..V::COUNT).unwrap_or_else(|| {
+        padded[..values.len()].copy_from_slice(values);
+        &padded[..V::COUNT]
+    });
+    V::from_fn(|lane| full[lane])
 }
 
 #[inline(always)]
 pub fn store<V: Lanes>(lanes: V, values: &mut [f64]) {
-    if values.len() == V::COUNT {
-        (0..V::COUNT).for_each(|lane| values[lane] = lanes.lane(lane));
-    } else {
-        values.iter_mut().enumerate().for_each(|(lane, value)| *value = lanes.lane(lane));
+    let mut wide = [0.0; MAX_LANES];
+    (0..V::COUNT).for_each(|lane| wide[lane] = lanes.lane(lane));
+    match values.get_mut(..V::COUNT) {
+        Some(full) => full.copy_from_slice(&wide[..V::COUNT]),
+        None => values.copy_from_slice(&wide[..values.len()]),
     }
 }
 
@@ -80,14 +82,36 @@ pub fn power(values: impl Iterator<Item = f64>, power: f64) -> Vec<f64> {
     apply(Function::Power(power), values)
 }
 
-/// With four running sums, which the processor can work on side by side.
-pub fn dot(left: &[f64], right: &[f64]) -> f64 {
-    let ((left, left_rest), (right, right_rest)) = (left.as_chunks::<4>(), right.as_chunks::<4>());
-    let mut sums = [0.0; 4];
-    for (a, b) in left.iter().zip(right) {
-        (0..4).for_each(|lane| sums[lane] += a[lane] * b[lane]);
+struct Dot<'a>(&'a [f64], &'a [f64]);
+
+impl LaneTask for Dot<'_> {
+    type Output = f64;
+
+    /// In float64, with a running sum for each lane that the compiler may use.
+    fn run<V: Lanes>(self) -> f64 {
+        let ((left, left_rest), (right, right_rest)) =
+            (self.0.as_chunks::<16>(), self.1.as_chunks::<16>());
+        let sums = V::run(
+            #[inline(always)]
+            || {
+                let mut sums = [0.0; 16];
+                for (a, b) in left.iter().zip(right) {
+                    (0..16).for_each(|lane| sums[lane] += a[lane] * b[lane]);
+                }
+                sums
+            },
+        );
+        sums.iter().sum::<f64>() + crate::math::dense::dot(left_rest, right_rest)
     }
-    sums.iter().sum::<f64>() + crate::math::dense::dot(left_rest, right_rest)
+}
+
+pub fn dot(left: &[f64], right: &[f64]) -> f64 {
+    Level::active().dispatch(Dot(left, right))
+}
+
+pub fn sum(values: &[f64]) -> f64 {
+    let ones = [1.0; 256];
+    values.chunks(ones.len()).map(|chunk| dot(chunk, &ones[..chunk.len()])).sum()
 }
 
 pub fn product(left: &[f64], right: &[f64]) -> Vec<f64> {

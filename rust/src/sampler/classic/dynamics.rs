@@ -6,7 +6,7 @@
 
 use super::bulk;
 use super::moves::{Block, Local, Mover, with};
-use super::state::{ErrorLaw, State, inverse_sds};
+use super::state::State;
 use crate::math::dense::{Matrix, dot};
 use crate::math::random;
 use crate::math::special::normal_log_density;
@@ -190,54 +190,5 @@ pub fn update(state: &mut State, mover: &mut Mover, scores: Option<&[f64]>) {
         if matches!(role, Role::Mu | Role::Phi | Role::Sigma | Role::Rho | Role::Gamma(_)) {
             mover.walk("dynamics", role, params, |at| regression.log_likelihood(at));
         }
-    }
-}
-
-/// Draws `mu` and `sigma` again given the standardised path, which moves and stretches the path
-/// with them: the interweaving of Yu and Meng (2011) and Kastner and Frühwirth-Schnatter (2014).
-/// Given the path itself `sigma` is all but known, so this is what lets it travel.
-pub fn interweave(state: &mut State, mover: &mut Mover, law: &ErrorLaw) {
-    let mut shifts = vec![0.0; state.length()];
-    if !state.vol_regressors.is_empty() {
-        for day in 1..state.length() {
-            let terms = state.vol_regressors.iter().zip(&state.params.gamma);
-            let push: f64 = terms.map(|(column, gamma)| gamma * column[day]).sum();
-            shifts[day] = state.params.phi * shifts[day - 1] + push;
-        }
-    }
-    let (mu, inverse_sigma) = (state.params.mu, state.params.sigma.recip());
-    let days = state.path.iter().zip(&shifts);
-    let standard: Vec<f64> = days.map(|(h, shift)| (h - mu - shift) * inverse_sigma).collect();
-    let path_at = |at: &Params| -> Vec<f64> {
-        standard.iter().zip(&shifts).map(|(x, shift)| at.mu + shift + at.sigma * x).collect()
-    };
-
-    let ones = vec![1.0; state.length()];
-    let block = mover.block("interweaving", |role| matches!(role, Role::Mu | Role::Sigma));
-    let columns = block.roles.iter().map(|&role| if role == Role::Mu { &ones } else { &standard });
-    let columns: Vec<&Vec<f64>> = columns.collect();
-    let weights: Vec<f64> = (0..state.length()).map(|day| law.path_information(day)).collect();
-    let weighted: Vec<_> = columns.iter().map(|column| bulk::product(column, &weights)).collect();
-    let information = Matrix::from_fn(columns.len(), |a, b| bulk::dot(&weighted[a], columns[b]));
-    let halves: Vec<f64> = state.seen.iter().map(|&seen| if seen { 0.5 } else { 0.0 }).collect();
-    let local = |at: &Params| {
-        let path = path_at(at);
-        let errors = bulk::product(&state.residuals, &inverse_sds(&path));
-        let (mut value, mut slopes) = law.assess(&errors);
-        value -= bulk::dot(&halves, &path);
-        for ((slope, error), half) in slopes.iter_mut().zip(&errors).zip(&halves) {
-            *slope = 0.5 * *slope * error - half;
-        }
-        // A start that is not stationary does not scale with sigma, so its density stays in.
-        if let Some(sd) = state.spec.options.start_sd {
-            value += at.sigma.ln() - 0.5 * (at.sigma * standard[0] / sd).powi(2);
-        }
-        let gradient = columns.iter().map(|column| bulk::dot(column, &slopes)).collect();
-        Local { value, gradient, information: information.clone() }
-    };
-    if let Some(moved) = mover.tailored(&block, &state.params, local) {
-        state.path = path_at(&moved);
-        state.params = moved;
-        state.path_moved();
     }
 }

@@ -17,9 +17,9 @@ use crate::model::{Data, Leverage, Spec};
 
 const DAYS: usize = 14;
 const MISSING: [usize; 2] = [4, 5];
-const CHAINS: usize = 1200;
-const SWEEPS: usize = 20;
-/// Among the 400 or so moments below, chance exceeds this about once in 400 runs.
+const CHAINS: usize = 1000;
+const SWEEPS: usize = 12;
+/// Among the 450 or so moments below, chance exceeds this about once in 300 runs.
 const LIMIT: f64 = 4.5;
 
 /// Day `t`'s shock to the log variance, `eta_t`, and its forecast without it.

@@ -97,13 +97,22 @@ pub fn update(state: &mut State, mover: &mut Mover, law: &ErrorLaw) {
     ];
     let mut params = state.params.clone();
     for block in blocks.iter().filter(|block| !block.roles.is_empty()) {
-        if let Some(moved) = mover.tailored(block, &params, |at| local(state, law, block, at)) {
+        // Under conditionally normal errors the regression's log likelihood is a parabola.
+        let origin = params.clone();
+        let is_parabola = law.power == 1.0 && block.name == "mean";
+        let parabola = is_parabola.then(|| local(state, law, block, &origin));
+        let exact =
+            |at: &Params| parabola.as_ref().map(|known| block.extrapolate(known, &origin, at));
+        let near = |at: &Params| exact(at).unwrap_or_else(|| local(state, law, block, at));
+        if let Some(moved) = mover.tailored(block, &params, near) {
             params = moved;
         }
-        // A walk is only a safeguard here, and costs a pass over the data.
+        // A walk is only a safeguard here, and can cost a pass over the data.
         let chosen = (4.0 * block.roles.len() as f64 * random::uniform(&mut mover.rng)) as usize;
         if let Some(&role) = block.roles.get(chosen) {
-            mover.walk(block.name, role, &mut params, |at| log_likelihood(state, law, at));
+            mover.walk(block.name, role, &mut params, |at| {
+                exact(at).map_or_else(|| log_likelihood(state, law, at), |local| local.value)
+            });
         }
     }
     // AR and MA terms of one lag nearly cancel, so they must also move in opposite directions.

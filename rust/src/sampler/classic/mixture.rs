@@ -6,12 +6,13 @@
 
 use std::f64::consts::{LN_2, LOG2_E};
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use super::moves::{Mover, Phase, Tally, accept};
 use super::state::{ErrorLaw, State};
-use super::{Sweep, bulk, dynamics, mean, mixing};
+use super::{Sweep, bulk, dynamics, interweave, mean, mixing};
 use crate::math::lanes::Lanes;
-use crate::math::random;
+use crate::math::random::{self, Stream};
 use crate::math::simd::{LaneTask, Level};
 
 /// Table 1, from Kim, Shephard and Chib (1998): probability, mean and variance. The widest is first.
@@ -48,45 +49,34 @@ impl Mixture {
 
     /// The components are drawn here, just before the path: every other step integrates them out.
     fn update_path(&mut self, state: &mut State, mover: &mut Mover, errors: &ErrorLaw) {
-        let length = state.length();
         let days = state.residuals.iter().zip(&errors.precision).zip(&self.reference_precision);
-        let squares: Vec<f64> = days.map(|((e, weight), unit)| e * e * weight * unit).collect();
-        let shares: Vec<f64> =
-            squares.iter().map(|square| square / (square + self.offset)).collect();
-        let mut logs = bulk::ln(squares.iter().map(|square| square + self.offset));
-        logs.iter_mut().zip(&self.reference).for_each(|(log, reference)| *log += reference);
-        let assess = |days: Range<usize>, path: &[f64], uniforms: &mut [f64]| {
-            let mut gaps: Vec<f64> =
-                logs[days.clone()].iter().zip(path).map(|(y, h)| y - h).collect();
-            Level::active().dispatch(Assess { gaps: &mut gaps, shares: &shares[days], uniforms });
-            gaps
+        let square = |((e, &weight), unit): ((&f64, &f64), &f64)| {
+            if weight > 0.0 { e * e * weight * unit + self.offset } else { 0.0 }
         };
-        let mut components: Vec<f64> =
-            (0..length).map(|_| random::uniform(&mut mover.rng)).collect();
-        let log_weights = assess(0..length, &state.path, &mut components);
+        let squares: Vec<f64> = days.map(square).collect();
+        let (law, mut tally) = (state.path_law(), Tally::default());
+        for days in self.pieces(state.length(), mover) {
+            let (squares, reference) = (&squares[days.clone()], &self.reference[days.clone()]);
+            let log_weight = |path: &[f64], components: Option<&mut Components>| {
+                let heights: Vec<f64> =
+                    path.iter().zip(reference).map(|(h, base)| h - base).collect();
+                let task = Assess { squares, heights: &heights, offset: self.offset, components };
+                Level::active().dispatch(task)
+            };
+            let mut components = Components::new(days.len(), &mut mover.rng);
+            let current = log_weight(&state.path[days.clone()], Some(&mut components));
 
-        let law = state.path_law();
-        let table = COMPONENTS.map(|(_, mean, variance)| (mean + LOG_CHI_MEAN, variance.recip()));
-        let mut tally = Tally::default();
-        for days in self.pieces(length, mover) {
             let (mut precision, mut drawn) = law.block(&state.path, days.clone());
-            for ((day, diagonal), linear) in
-                days.clone().zip(precision.diagonal_mut()).zip(&mut drawn)
-            {
-                if state.seen[day] {
-                    let (mean, weight) = table[components[day] as usize];
-                    *diagonal += weight;
-                    *linear += weight * (logs[day] - mean);
-                }
+            precision.diagonal_mut().zip(&components.precisions).for_each(|(sum, add)| *sum += add);
+            let signals = components.signals.iter().zip(reference).zip(&components.precisions);
+            for (linear, ((signal, base), precision)) in drawn.iter_mut().zip(signals) {
+                *linear += precision * (signal + base);
             }
             let Ok(factor) = precision.cholesky() else { continue };
             factor.draw(&mut drawn, || random::normal(&mut mover.rng));
-            let accepted = !self.correct || {
-                let proposed = assess(days.clone(), &drawn, &mut []).into_iter().zip(days.clone());
-                let seen = proposed.filter(|&(_, day)| state.seen[day]);
-                accept(&mut mover.rng, seen.map(|(weight, day)| weight - log_weights[day]).sum())
-            };
-            if tally.count(accepted) {
+            if tally
+                .count(!self.correct || accept(&mut mover.rng, log_weight(&drawn, None) - current))
+            {
                 state.path[days].copy_from_slice(&drawn);
             }
         }
@@ -115,59 +105,96 @@ impl Sweep for Mixture {
         self.update_path(state, mover, &law);
         dynamics::update(state, mover, None);
         if self.interweave {
-            dynamics::interweave(state, mover, &law);
+            interweave::update(state, mover, &law);
         }
         mean::update(state, mover, &law);
     }
 }
 
-/// Turns each gap `log(e^2 + c) - h` into the log of the exact likelihood over the mixture's, and
-/// each uniform, if there are any, into a draw of the day's component.
+/// What each day's component makes of it: a normal signal of `h`, and that signal's precision.
+struct Components {
+    /// Uniform numbers, until the components are drawn with them.
+    signals: Vec<f64>,
+    precisions: Vec<f64>,
+}
+
+impl Components {
+    fn new(days: usize, rng: &mut Stream) -> Self {
+        let signals = (0..days).map(|_| random::uniform(rng)).collect();
+        Self { signals, precisions: vec![0.0; days] }
+    }
+}
+
+/// Gives the log of the exact likelihood over the mixture's, and draws the components if asked.
+/// Everything is relative to the reference path.
 struct Assess<'a> {
-    gaps: &'a mut [f64],
-    /// `e^2 / (e^2 + c)`.
-    shares: &'a [f64],
-    uniforms: &'a mut [f64],
+    /// `e^2 + c`, or zero on a day without a return.
+    squares: &'a [f64],
+    heights: &'a [f64],
+    offset: f64,
+    components: Option<&'a mut Components>,
 }
 
 impl LaneTask for Assess<'_> {
-    type Output = ();
+    type Output = f64;
 
-    fn run<V: Lanes>(self) {
-        let terms = COMPONENTS.map(|(probability, mean, variance)| {
-            ((probability / variance.sqrt()).log2(), mean + LOG_CHI_MEAN, -0.5 * LOG2_E / variance)
-        });
+    fn run<V: Lanes>(mut self) -> f64 {
         V::run(
             #[inline(always)]
             || {
-                let mut uniforms = self.uniforms.chunks_mut(V::COUNT);
-                for (gaps, shares) in
-                    self.gaps.chunks_mut(V::COUNT).zip(self.shares.chunks(V::COUNT))
-                {
-                    let gap = bulk::load::<V>(gaps);
+                let mut table = [[V::zero(); 4]; 7];
+                for (lanes, row) in table.iter_mut().zip(&*TABLE) {
+                    (0..4).for_each(|index| lanes[index] = V::splat(row[index]));
+                }
+                let mut total = V::zero();
+                for start in (0..self.squares.len()).step_by(V::COUNT) {
+                    let square = bulk::load::<V>(&self.squares[start..]);
+                    let height = bulk::load::<V>(&self.heights[start..]);
+                    let log_square = square.max(V::splat(self.offset)).log2() * V::splat(LN_2);
                     // Relative to the widest component, so that no tail underflows.
-                    let (mut widest, mut totals) = (V::zero(), [V::splat(1.0); 7]);
-                    for (index, &(height, mean, fall)) in terms.iter().enumerate() {
-                        let distance = gap - V::splat(mean);
-                        let log = (distance * distance).mul_add(V::splat(fall), V::splat(height));
+                    let (mut widest, mut sums) = (V::zero(), [V::splat(1.0); 7]);
+                    for (index, &[mean, _, peak, fall]) in table.iter().enumerate() {
+                        let gap = log_square - height - mean;
+                        let log = (gap * gap).mul_add(fall, peak);
                         match index {
                             0 => widest = log,
-                            _ => totals[index] = totals[index - 1] + bulk::exp2(log - widest),
+                            _ => sums[index] = sums[index - 1] + (log - widest).exp2(),
                         }
                     }
-                    let square = bulk::load::<V>(shares) * bulk::exp2(gap * V::splat(LOG2_E));
-                    let approximate = (widest + totals[6].log2()) * V::splat(LN_2);
-                    bulk::store((gap - square) * V::splat(0.5) - approximate, gaps);
-                    if let Some(uniforms) = uniforms.next() {
-                        let point = bulk::load::<V>(uniforms) * totals[6];
-                        let mut component = V::zero();
-                        for &total in &totals[..6] {
-                            component = point.if_above(total, component + V::splat(1.0), component);
-                        }
-                        bulk::store(component, uniforms);
+                    let ratio =
+                        (square - V::splat(self.offset)) * bulk::exp2(height * V::splat(-LOG2_E));
+                    let exact = (height + ratio) * V::splat(-0.5);
+                    let weight = exact - (widest + sums[6].log2()) * V::splat(LN_2);
+                    // With this term a weight is near zero, so that their sum keeps its digits.
+                    let weight = log_square.mul_add(V::splat(0.5), weight);
+                    total = total + square.if_above(V::zero(), weight, V::zero());
+
+                    let Some(Components { signals, precisions }) = &mut self.components else {
+                        continue;
+                    };
+                    let point = bulk::load::<V>(&signals[start..]) * sums[6];
+                    let [mut mean, mut precision, ..] = table[0];
+                    for (&below, row) in sums.iter().zip(&table[1..]) {
+                        mean = point.if_above(below, row[0], mean);
+                        precision = point.if_above(below, row[1], precision);
                     }
+                    bulk::store(log_square - mean, &mut signals[start..]);
+                    bulk::store(
+                        square.if_above(V::zero(), precision, V::zero()),
+                        &mut precisions[start..],
+                    );
                 }
+                total.sum()
             },
         )
     }
 }
+
+/// Each component's mean, precision, peak and fall: its weighted density is
+/// `2^(peak + fall (x - mean)^2)`.
+static TABLE: LazyLock<[[f64; 4]; 7]> = LazyLock::new(|| {
+    COMPONENTS.map(|(probability, mean, variance)| {
+        let peak = (probability / variance.sqrt()).log2();
+        [mean + LOG_CHI_MEAN, variance.recip(), peak, -0.5 * LOG2_E / variance]
+    })
+});

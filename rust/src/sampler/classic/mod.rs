@@ -1,7 +1,8 @@
 //! The papers' own samplers, which alternate between the path and the parameters.
 //!
 //! `single_move`, `mixture`, `rejection` and `block` each hold one paper's sweep and its draw of
-//! the path. The steps that the papers have in common are in `dynamics`, `mixing` and `mean`.
+//! the path. The steps that the papers have in common are in `dynamics`, `mixing`, `mean`
+//! and `interweave`.
 
 pub mod blanket;
 mod block;
@@ -9,6 +10,7 @@ mod bulk;
 mod dynamics;
 #[cfg(test)]
 mod geweke;
+mod interweave;
 mod mean;
 mod mixing;
 mod mixture;

@@ -41,6 +41,16 @@ pub struct Block {
 }
 
 impl Block {
+    /// A quadratic log likelihood at any point, from what it is at `origin`.
+    pub fn extrapolate(&self, known: &Local, origin: &Params, at: &Params) -> Local {
+        let gap: Vec<f64> =
+            self.roles.iter().map(|&role| at.get(role) - origin.get(role)).collect();
+        let slope = |row: usize| known.gradient[row] - dot(known.information.row(row), &gap);
+        let gradient: Vec<f64> = (0..gap.len()).map(slope).collect();
+        let value = known.value + 0.5 * (dot(&known.gradient, &gap) + dot(&gradient, &gap));
+        Local { value, gradient, information: known.information.clone() }
+    }
+
     fn read(&self, params: &Params) -> Vec<f64> {
         let mut point: Vec<f64> = self.roles.iter().map(|&role| params.get(role)).collect();
         if self.intercept {

@@ -4,8 +4,8 @@
 use std::f64::consts::LN_2;
 
 use super::moves::{Mover, Tally, accept};
-use super::state::{ErrorLaw, State, power_form};
-use super::{Sweep, bulk, dynamics, mean};
+use super::state::{ErrorLaw, State, alternate_days, power_form};
+use super::{Sweep, bulk, dynamics, interweave, mean};
 use crate::math::random::{self, Stream};
 use crate::model::{Params, Role};
 
@@ -20,7 +20,7 @@ impl Sweep for Rejection {
         update_path(state, mover, &law);
         dynamics::update(state, mover, None);
         if self.interweave {
-            dynamics::interweave(state, mover, &law);
+            interweave::update(state, mover, &law);
         }
         mean::update(state, mover, &law);
         if state.seen[0] {
@@ -35,11 +35,11 @@ fn update_path(state: &mut State, mover: &mut Mover, errors: &ErrorLaw) {
         state.errors().into_iter().zip(&errors.precision).map(|(x, weight)| weight * x * x);
     let log_squares = bulk::ln(squares);
     let (rng, mut tally) = (&mut mover.rng, Tally::default());
-    for (day, log_square) in log_squares.into_iter().enumerate() {
+    for day in alternate_days(state.length()) {
         let (mean, variance) = law.between(&state.path, day);
         let current = state.path[day];
         state.path[day] = if state.seen[day] {
-            let log_loss = power * (log_square + current) - LN_2;
+            let log_loss = power * (log_squares[day] + current) - LN_2;
             draw_log_variance(rng, mean, variance, log_loss, power, &mut tally).unwrap_or(current)
         } else {
             mean + variance.sqrt() * random::normal(rng)
@@ -92,12 +92,11 @@ fn update_shape(state: &mut State, mover: &mut Mover) {
     }
     let (spec, days) = (state.spec, state.seen_days().count() as f64);
     let log_squares = bulk::ln(state.errors().iter().map(|x| x * x));
-    let halves = vec![0.5; log_squares.len()];
     let log_likelihood = |at: &Params| {
         let (power, precision) = power_form(spec, at);
         let shift = precision.ln();
         let losses = bulk::exp(log_squares.iter().map(|log| power * (log + shift)));
-        days * spec.law(at).log_density(0.0) - bulk::dot(&halves, &losses)
+        days * spec.law(at).log_density(0.0) - 0.5 * bulk::sum(&losses)
     };
     mover.scalar("shape", Role::Law(0), &mut state.params, log_likelihood);
 }

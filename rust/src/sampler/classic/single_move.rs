@@ -3,8 +3,8 @@
 
 use super::blanket::{Bell, Conditional, Variance};
 use super::moves::{Mover, Tally, accept, accept_reject};
-use super::state::{Frame, State};
-use super::{Sweep, dynamics, mean, mixing};
+use super::state::{Frame, State, alternate_days};
+use super::{Sweep, dynamics, interweave, mean, mixing};
 use crate::math::random::{self, Stream};
 use crate::math::special::Student;
 use crate::model::Role;
@@ -40,7 +40,7 @@ impl Sweep for SingleMove {
         }
         let law = state.error_law();
         if self.interweave {
-            dynamics::interweave(state, mover, &law);
+            interweave::update(state, mover, &law);
         }
         mean::update(state, mover, &law);
     }
@@ -65,7 +65,7 @@ fn update_path(state: &mut State, mover: &mut Mover) -> Vec<f64> {
 
     let [inner, end] = [1, last].map(|day| Bell::new(law.between(path, day).1));
     let (mut blankets, mut repeats) = (Tally::default(), Tally::default());
-    for day in 0..=last {
+    for day in alternate_days(last + 1) {
         let (mean, variance) = law.between(path, day);
         let next_score = scores.get(day + 1).map_or(0.0, |score| law.phi * score);
         if !state.seen[day] {

@@ -122,6 +122,12 @@ impl<'a> State<'a> {
     }
 }
 
+/// The even days and then the odd ones. A day then need not wait for the one before it, so the
+/// processor can overlap them.
+pub fn alternate_days(length: usize) -> impl Iterator<Item = usize> {
+    (0..length).step_by(2).chain((1..length).step_by(2))
+}
+
 /// `exp(-h / 2)`, taken relative to one day's so that it is as accurate in any units.
 pub fn inverse_sds(path: &[f64]) -> Vec<f64> {
     let anchor = path[path.len() / 2];
@@ -189,14 +195,16 @@ pub struct ErrorLaw {
 impl ErrorLaw {
     /// The log density of all the errors, and for each the slope of minus its log density.
     pub fn assess(&self, errors: &[f64]) -> (f64, Vec<f64>) {
-        let gaps: Vec<f64> = errors.iter().zip(&self.centre).map(|(x, c)| x - c).collect();
-        let mut pulls = bulk::product(&gaps, &self.precision);
+        let days = || errors.iter().zip(&self.centre).zip(&self.precision);
+        let mut pulls: Vec<f64> =
+            days().map(|((x, centre), weight)| weight * (x - centre)).collect();
         if self.power != 1.0 {
-            let squares = pulls.iter().zip(&gaps).map(|(pull, gap)| pull * gap);
+            let squares = days().map(|((x, centre), weight)| weight * (x - centre).powi(2));
             let factors = bulk::power(squares, self.power - 1.0);
             pulls.iter_mut().zip(factors).for_each(|(pull, factor)| *pull *= self.power * factor);
         }
-        (-0.5 * bulk::dot(&pulls, &gaps) / self.power, pulls)
+        let losses = bulk::dot(&pulls, errors) - bulk::dot(&pulls, &self.centre);
+        (-0.5 * losses / self.power, pulls)
     }
 
     /// Fisher's information about an error's centre, over its precision.
@@ -206,12 +214,15 @@ impl ErrorLaw {
             / (inverse * inverse)
     }
 
-    /// Fisher's information about `h_t` in day `t`'s return: eq. B.6 of Abanto-Valle et al.
-    #[inline]
-    pub fn path_information(&self, day: usize) -> f64 {
-        let precision = self.precision[day];
-        let information = 0.5 * self.power + 0.25 * precision * self.centre[day].powi(2);
-        if precision > 0.0 { information } else { 0.0 }
+    /// Fisher's information about each `h_t` in its day's return: eq. B.6 of Abanto-Valle et al.
+    pub fn path_information(&self, days: Range<usize>) -> impl Iterator<Item = f64> {
+        self.precision[days.clone()].iter().zip(&self.centre[days]).map(|(&precision, centre)| {
+            if precision > 0.0 {
+                0.5 * self.power + 0.25 * precision * centre * centre
+            } else {
+                0.0
+            }
+        })
     }
 }
 
