@@ -1,6 +1,6 @@
 """Bayesian stochastic volatility: fit returns, then forecast and backtest their risk."""
 
-from svrs import datasets, papers, priors, risk
+from svrs import banded, datasets, papers, priors, risk, samplers
 from svrs._backtest import Backtest
 from svrs._core import VERSION as __version__
 from svrs._estimate import Estimate
@@ -24,6 +24,7 @@ __all__ = [
     "SvrsWarning",
     "UnstableEstimateWarning",
     "__version__",
+    "banded",
     "datasets",
     "inspect_file",
     "load",
@@ -33,4 +34,5 @@ __all__ = [
     "priors",
     "read_returns",
     "risk",
+    "samplers",
 ]

@@ -8,6 +8,7 @@ those of Jacquier, Polson and Rossi are diffuse enough for decimals too.
 import math
 from typing import Any
 
+from svrs._blankets import blankets
 from svrs._model import Model
 from svrs.priors import (
     Fonseca,
@@ -21,7 +22,7 @@ from svrs.priors import (
     _as_priors,
 )
 
-__all__ = ["abanto_valle", "asai", "chan_hsiao", "jacquier_polson_rossi"]
+__all__ = ["abanto_valle", "asai", "blankets", "chan_hsiao", "jacquier_polson_rossi"]
 
 
 def jacquier_polson_rossi(errors: str = "normal", **arguments: Any) -> Model:

@@ -1,6 +1,8 @@
 //! The extension module `svrs._core`. It converts and checks shapes; Python checks the rest.
 
 mod arrays;
+mod banded;
+mod classic;
 mod job;
 mod likelihood;
 mod posterior;
@@ -28,5 +30,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     likelihood::register(module)?;
     posterior::register(module)?;
     predictive::register(module)?;
+    classic::register(module)?;
+    banded::register(module)?;
     Ok(())
 }
