@@ -305,8 +305,8 @@ fn mixture_normal_lognormal() {
 #[test]
 fn the_correction_removes_the_bias_of_a_large_offset() {
     let options = || model("normal", Leverage::None, &[]);
-    passes(options(), Method::Mixture { correct: true, offset: 0.3 });
-    fails(options(), Method::Mixture { correct: false, offset: 0.3 }, |_, _| {});
+    passes(options(), Method::Mixture { correct: true, offset: 0.9 });
+    fails(options(), Method::Mixture { correct: false, offset: 0.9 }, |_, _| {});
 }
 
 #[test]
