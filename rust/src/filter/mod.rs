@@ -7,3 +7,4 @@ pub mod paths;
 pub mod plain;
 pub mod smoother;
 pub mod state;
+pub mod particle;
