@@ -100,6 +100,12 @@ impl Distribution {
         solve_tail(tail, level, self.mesh.centre, self.mesh.width, 1e-14).0
     }
 
+    /// The mean beyond the quantile: to its left for a level under 1/2, or else to its right.
+    pub fn tail_mean(&self, level: f64) -> f64 {
+        let tail = |x| self.tail(x, level > 0.5);
+        solve_tail(tail, level, self.mesh.centre, self.mesh.width, 1e-14).1
+    }
+
     /// The table of `x -> Phi^-1(F(x))`, the normal score that a Gaussian copula works with.
     pub fn normal_scores(&self) -> Curve {
         let side = |side: usize| {

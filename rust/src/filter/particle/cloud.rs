@@ -32,6 +32,8 @@ pub struct Cloud<'a, V: Lanes> {
     weights: Vec<V>,
     /// The last day's states. Resampling borrows the space.
     states: Vec<V>,
+    /// The largest weight, between steps.
+    top: f64,
     /// What has been taken out of all the weights.
     offset: f64,
     noise: Noise,
@@ -42,8 +44,17 @@ impl<'a, V: Lanes> Cloud<'a, V> {
         // Normal variates come in pairs of registers.
         let zeros = || vec![V::zero(); 2 * count.div_ceil(2 * V::COUNT)];
         let (forecasts, weights, states) = (zeros(), zeros(), zeros());
-        let mut cloud =
-            Self { series, tables, count, forecasts, weights, states, offset: 0.0, noise };
+        let mut cloud = Self {
+            series,
+            tables,
+            count,
+            forecasts,
+            weights,
+            states,
+            top: 0.0,
+            offset: 0.0,
+            noise,
+        };
         cloud.start(0.0);
         cloud
     }
@@ -60,17 +71,19 @@ impl<'a, V: Lanes> Cloud<'a, V> {
                     *weight = *forecast * V::splat(-push * LOG2_E);
                     *forecast = ((*forecast + V::splat(push)) * V::splat(sd)).clamp(LARGEST_STATE);
                 }
+                self.finish_weights();
             },
         );
         self.offset = -0.5 * push * push * LOG2_E;
-        self.silence_spare_lanes();
     }
 
-    fn silence_spare_lanes(&mut self) {
+    #[inline(always)]
+    fn finish_weights(&mut self) {
         for spare in self.count..self.weights.len() * V::COUNT {
             self.weights[spare / V::COUNT].scalars_mut()[spare % V::COUNT] =
                 V::narrow(f64::NEG_INFINITY);
         }
+        self.top = largest(self.weights.iter().copied());
     }
 
     /// One day of the filter: choose ancestors, move them, and weigh them by the return.
@@ -79,21 +92,20 @@ impl<'a, V: Lanes> Cloud<'a, V> {
         if row == 0 {
             self.start(tilt.lean);
         }
-        let top = V::run(
+        V::run(
             #[inline(always)]
             || {
                 self.select(V::splat(tilt.lean * LOG2_E));
                 match (day.is_missing(), self.series.leverage) {
-                    (true, _) => self.advance(&day, tilt.push, None),
-                    (_, Leverage::None) => self.advance(&day, tilt.push, Some(Leverage::None)),
-                    (_, Leverage::Next) => self.advance(&day, tilt.push, Some(Leverage::Next)),
-                    (_, Leverage::Same) => self.advance(&day, tilt.push, Some(Leverage::Same)),
+                    (true, _) => self.advance(day, tilt, None),
+                    (_, Leverage::None) => self.advance(day, tilt, Some(Leverage::None)),
+                    (_, Leverage::Next) => self.advance(day, tilt, Some(Leverage::Next)),
+                    (_, Leverage::Same) => self.advance(day, tilt, Some(Leverage::Same)),
                 }
-                self.silence_spare_lanes();
-                largest(self.weights.iter().copied())
+                self.finish_weights();
             },
         );
-        if top < 0.1 * NEGLIGIBLE {
+        if self.top < 0.1 * NEGLIGIBLE {
             refuse!(
                 "no particle could have given the return at row {row}: check that the parameters \
                  are in the units of y, or use method=\"auxiliary\" or method=\"grid\""
@@ -106,7 +118,7 @@ impl<'a, V: Lanes> Cloud<'a, V> {
     #[inline(always)]
     fn select(&mut self, lean: V) {
         // Apart from the lean, which a very low weight would swallow.
-        let level = largest(self.weights.iter().copied());
+        let level = self.top;
         let mut top = V::splat(f64::NEG_INFINITY);
         for (weight, &forecast) in self.weights.iter_mut().zip(&self.forecasts) {
             *weight = *weight - V::splat(level);
@@ -118,7 +130,9 @@ impl<'a, V: Lanes> Cloud<'a, V> {
         let blocks = self.weights.chunks(BLOCK).zip(self.forecasts.chunks(BLOCK));
         for (chances, (weights, forecasts)) in self.states.chunks_mut(BLOCK).zip(blocks) {
             let (mut sum, mut sum_squares) = (V::zero(), V::zero());
-            for (chance, (&weight, &forecast)) in chances.iter_mut().zip(weights.iter().zip(forecasts)) {
+            for (chance, (&weight, &forecast)) in
+                chances.iter_mut().zip(weights.iter().zip(forecasts))
+            {
                 *chance = (forecast.mul_add(lean, weight) - V::splat(top)).exp2();
                 sum = sum + *chance;
                 sum_squares = chance.mul_add(*chance, sum_squares);
@@ -140,8 +154,9 @@ impl<'a, V: Lanes> Cloud<'a, V> {
 
     /// The second stage. `observed` is a constant at each call, so each case gets its own loop.
     #[inline(always)]
-    fn advance(&mut self, day: &Day, push: f64, observed: Option<Leverage>) {
+    fn advance(&mut self, day: Day, tilt: Tilt, observed: Option<Leverage>) {
         let Series { phi, sigma, rho, .. } = *self.series;
+        let Tilt { push, follow, narrowing, .. } = tilt;
         let (tables, rest) = (self.tables, 1.0 - rho * rho);
         let (mut shocks, mut factors) = ([V::zero(); BLOCK], [V::splat(1.0); BLOCK]);
         let blocks = self.forecasts.chunks_mut(BLOCK).zip(self.weights.chunks_mut(BLOCK));
@@ -151,21 +166,33 @@ impl<'a, V: Lanes> Cloud<'a, V> {
             if observed.is_some() {
                 tables.draw_factors(&mut self.noise, factors);
             }
+            let (forecasts, weights) =
+                (&mut forecasts[..states.len()], &mut weights[..states.len()]);
             for index in 0..states.len() {
-                let shock = shocks[index] + V::splat(push);
-                let state = shock.mul_add(V::splat(day.step_sd), forecasts[index]).clamp(LARGEST_STATE);
-                let mut weight = shocks[index].mul_add(V::splat(-push * LOG2_E), weights[index]);
+                let (normal, factor) = (shocks[index], factors[index]);
+                let (mut shock, mut weight) = (normal + V::splat(push), weights[index]);
+                if observed == Some(Leverage::Same) {
+                    shock = factor
+                        .mul_add(V::splat(follow), normal.mul_add(V::splat(-narrowing), shock));
+                } else {
+                    weight = normal.mul_add(V::splat(-push * LOG2_E), weight);
+                }
+                let state =
+                    shock.mul_add(V::splat(day.step_sd), forecasts[index]).clamp(LARGEST_STATE);
                 let mut forecast = state * V::splat(phi);
                 if let Some(leverage) = observed {
-                    let error = error(day, state);
-                    weight = state.mul_add(V::splat(-0.5 * LOG2_E), weight) + tables.log2_density(error);
+                    let error = error(&day, state);
+                    weight = tables
+                        .density
+                        .log2_kernel(error, state.mul_add(V::splat(-0.5 * LOG2_E), weight));
                     if leverage == Leverage::Next {
-                        let score = tables.loading(error) * factors[index];
+                        let score = tables.coupling.loading(error) * factor;
                         forecast = score.mul_add(V::splat(sigma * rho), forecast);
                     } else if leverage == Leverage::Same {
                         // The density of the shock given the error, over the one it was drawn from.
-                        let miss = shock - V::splat(rho) * tables.loading(error) * factors[index];
-                        let exponent = (miss * miss).mul_add(V::splat(-rest.recip()), shock * shock);
+                        let miss = shock - V::splat(rho) * tables.coupling.loading(error) * factor;
+                        let exponent =
+                            (miss * miss).mul_add(V::splat(-rest.recip()), normal * normal);
                         weight = exponent.mul_add(V::splat(0.5 * LOG2_E), weight);
                     }
                 }
@@ -175,11 +202,13 @@ impl<'a, V: Lanes> Cloud<'a, V> {
             }
         }
         let constant = match observed {
-            None => 0.0,
-            Some(Leverage::Same) => tables.log_constant - day.log_scale - 0.5 * rest.ln(),
-            Some(_) => tables.log_constant - day.log_scale,
+            Some(Leverage::Same) => (1.0 - narrowing).ln() - 0.5 * rest.ln(),
+            _ => -0.5 * push * push,
         };
-        self.offset += (constant - 0.5 * push * push) * LOG2_E;
+        self.offset += constant * LOG2_E;
+        if observed.is_some() {
+            self.offset += tables.density.log2_constant.lane(0) - day.log_scale * LOG2_E;
+        }
     }
 
     /// The log likelihood of the days so far.
@@ -203,7 +232,7 @@ impl<'a, V: Lanes> Cloud<'a, V> {
     /// The log of the weighted mean of `2^(factor * value)`.
     #[inline(always)]
     fn log2_mean(&self, values: &[V], factor: f64) -> f64 {
-        let level = V::splat(largest(self.weights.iter().copied()));
+        let level = V::splat(self.top);
         let weights = self.weights.iter().map(
             #[inline(always)]
             |&weight| weight - level,
@@ -226,12 +255,16 @@ impl<'a, V: Lanes> Cloud<'a, V> {
             #[inline(always)]
             || {
                 let mut factors = [V::zero(); BLOCK];
-                for (tails, forecasts) in self.states.chunks_mut(BLOCK).zip(self.forecasts.chunks(BLOCK)) {
+                for (tails, forecasts) in
+                    self.states.chunks_mut(BLOCK).zip(self.forecasts.chunks(BLOCK))
+                {
                     noise.fill(tails);
                     if self.tables.tail_needs_noise() {
                         noise.fill(&mut factors[..tails.len()]);
                     }
-                    for ((slot, &forecast), &factor) in tails.iter_mut().zip(forecasts).zip(&factors) {
+                    for ((slot, &forecast), &factor) in
+                        tails.iter_mut().zip(forecasts).zip(&factors)
+                    {
                         let error = error(&day, slot.mul_add(V::splat(day.step_sd), forecast));
                         *slot = self.tables.log2_tail(error, day.sign, *slot, factor);
                     }

@@ -29,6 +29,11 @@ pub struct Tilt {
     pub lean: f64,
     /// The mean of the step's standard normal shock.
     pub push: f64,
+    /// Under same-day leverage the return tells much about the shock. It then also moves by this
+    /// times the factor in the score, which is 1 except for t errors.
+    pub follow: f64,
+    /// Under same-day leverage, 1 less the sd of the shock.
+    pub narrowing: f64,
 }
 
 /// The approach to a surprise on the day `target`.
@@ -61,7 +66,8 @@ impl Guide {
 
     pub fn new(series: &Series, monitor: &Monitor) -> Result<Self> {
         // About how many days the filter remembers.
-        let memory = ((1.0 - series.phi.abs()).max(0.0) + 0.6 * series.sigma).recip().clamp(2.0, 100.0);
+        let memory =
+            ((1.0 - series.phi.abs()).max(0.0) + 0.6 * series.sigma).recip().clamp(2.0, 100.0);
         let reach = (10.0 * memory) as usize;
         let mut guide = Self::blind(series);
         let mut beliefs = vec![Belief { mean: 0.0, variance: series.start_sd.powi(2) }];
@@ -109,6 +115,8 @@ struct Node {
     arrival: (f64, f64),
     /// The next day's forecast, and its derivative.
     forecast: (f64, f64),
+    /// What leverage adds to a step, for each unit of the factor in the score.
+    pull: f64,
     /// What the unseen factor of a t error adds to the variance of the step that it pulls.
     pull_variance: f64,
 }
@@ -121,7 +129,8 @@ impl Node {
         if day.is_missing() {
             return node;
         }
-        let errors = [-STEP, 0.0, STEP].map(|by| day.sign * (day.log_size - 0.5 * (state + by)).exp());
+        let errors =
+            [-STEP, 0.0, STEP].map(|by| day.sign * (day.log_size - 0.5 * (state + by)).exp());
         let [below, at, above] = errors.map(|error| series.law.log_density(error));
         node.log_density = at - 0.5 * state;
         node.slope = (above - below) / (2.0 * STEP) - 0.5;
@@ -133,7 +142,7 @@ impl Node {
             _ => (1.0, 0.0),
         };
         let pull = (factor * at, factor * (above - below) / (2.0 * STEP));
-        node.pull_variance = factor_variance * at * at;
+        (node.pull, node.pull_variance) = (at, factor_variance * at * at);
         match series.leverage {
             Leverage::Same => node.arrival = (state - pull.0, 1.0 - pull.1),
             _ => node.forecast = (forecast.0 + pull.0, forecast.1 + pull.1),
@@ -168,7 +177,9 @@ impl<'a> Path<'a> {
             };
             match index.checked_sub(1) {
                 None => own + belief.variance,
-                Some(before) if series.leverage == Leverage::Next => own + nodes[before].pull_variance,
+                Some(before) if series.leverage == Leverage::Next => {
+                    own + nodes[before].pull_variance
+                }
                 Some(_) => own,
             }
         };
@@ -241,15 +252,18 @@ impl<'a> Path<'a> {
     fn tilts(&self) -> Vec<Tilt> {
         let tilt = |(index, (day, node)): (usize, (&Day, &Node))| {
             let lean = self.gap(&self.nodes, index) / self.variances[index];
-            let push = if self.series.leverage == Leverage::Same {
-                let inherited = if index == 0 { self.belief.variance } else { 0.0 };
-                let step = node.state - node.arrival.0 + lean * (self.variances[index] - inherited);
-                step / day.step_sd
-            } else {
-                lean * day.step_sd
-            };
+            let Series { sigma, rho, leverage, .. } = *self.series;
+            let mut tilt = Tilt { lean, push: lean * day.step_sd, ..Tilt::default() };
+            if leverage == Leverage::Same && !day.is_missing() {
+                let rest = 1.0 - rho * rho;
+                // A little wider than the shock's law given the return, to keep weights light.
+                let sd = 1.1 * rest.sqrt() / node.arrival.1.abs().min(1.0);
+                tilt.push *= rest;
+                (tilt.follow, tilt.narrowing) = (node.pull / sigma, 1.0 - sd.min(1.0));
+            }
             // Any tilt is valid, and one that float32 cannot undo is worse than none.
-            if lean.abs() < 1e4 && push.abs() < 1e3 { Tilt { lean, push } } else { Tilt::default() }
+            let usable = lean.abs() < 1e4 && tilt.push.abs() + tilt.follow.abs() < 1e3;
+            if usable { tilt } else { Tilt::default() }
         };
         self.days.iter().zip(&self.nodes).enumerate().map(tilt).collect()
     }

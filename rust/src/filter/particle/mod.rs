@@ -232,7 +232,8 @@ fn standard_error(logliks: &[f64]) -> f64 {
         let mean = values.iter().sum::<f64>() / runs;
         values.iter().map(|value| (value - mean).powi(2)).sum::<f64>()
     };
-    let without = |run: usize| log_sum_exp(logliks[..run].iter().chain(&logliks[run + 1..]).copied());
+    let without =
+        |run: usize| log_sum_exp(logliks[..run].iter().chain(&logliks[run + 1..]).copied());
     let left_out: Vec<f64> = (0..logliks.len()).map(without).collect();
     let jackknife = squares(&left_out) * (runs - 1.0) / runs;
     jackknife.max(squares(logliks) / (runs * (runs - 1.0))).sqrt()

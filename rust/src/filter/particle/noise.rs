@@ -11,15 +11,8 @@ use crate::math::random::{self, Stream};
 /// to a right angle.
 const SINE: [f64; 6] =
     [-1.0 / 39_916_800.0, 1.0 / 362_880.0, -1.0 / 5040.0, 1.0 / 120.0, -1.0 / 6.0, 1.0];
-const COSINE: [f64; 7] = [
-    1.0 / 479_001_600.0,
-    -1.0 / 3_628_800.0,
-    1.0 / 40_320.0,
-    -1.0 / 720.0,
-    1.0 / 24.0,
-    -0.5,
-    1.0,
-];
+const COSINE: [f64; 7] =
+    [1.0 / 479_001_600.0, -1.0 / 3_628_800.0, 1.0 / 40_320.0, -1.0 / 720.0, 1.0 / 24.0, -0.5, 1.0];
 /// As many random bits as a float32 holds beside the half that keeps a uniform off zero.
 const BITS: u32 = 23;
 /// No variate is larger.
@@ -57,7 +50,8 @@ impl Noise {
             let uniform = pair[0].mul_add(V::splat(unit), V::splat(0.5 * unit));
             let square = uniform.log2() * V::splat(-2.0 * LN_2);
             let radius = square * square.inverse_sqrt();
-            let half_angle = pair[1].mul_add(V::splat(PI * unit), V::splat(0.5 * PI * (unit - 1.0)));
+            let half_angle =
+                pair[1].mul_add(V::splat(PI * unit), V::splat(0.5 * PI * (unit - 1.0)));
             let sine = half_angle * polynomial(half_angle * half_angle, SINE);
             let cosine = polynomial(half_angle * half_angle, COSINE);
             pair[0] = radius * (cosine - sine) * (cosine + sine);

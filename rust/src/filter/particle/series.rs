@@ -45,9 +45,12 @@ impl Series {
         for (row, (residual, shift)) in residuals(params, data).enumerate() {
             let log_scale = 0.5 * (params.mu + shift);
             if !log_scale.is_finite() || residual.is_finite() == data.returns[row].is_nan() {
-                refuse!("the mean or the log variance overflows at row {row}: check the parameters");
+                refuse!(
+                    "the mean or the log variance overflows at row {row}: check the parameters"
+                );
             }
-            let tied = leverage == Leverage::Next && days.last().is_some_and(|day| !day.is_missing());
+            let tied =
+                leverage == Leverage::Next && days.last().is_some_and(|day| !day.is_missing());
             days.push(Day {
                 sign: residual.signum(),
                 log_size: (residual.abs().ln() - log_scale).max(-1e6),
@@ -67,6 +70,8 @@ impl Series {
 }
 
 /// Fine enough that a table's error is far below the Monte Carlo error.
+pub const TABLE_BITS: u32 = 3;
+
 pub fn table_bits(law: &dyn Law) -> u32 {
-    3 + law.outline().extra_bits()
+    TABLE_BITS + law.outline().extra_bits()
 }

@@ -3,7 +3,8 @@
 use std::f64::consts::LOG2_E;
 
 use super::noise::{LARGEST_NORMAL, Noise};
-use super::series::{Series, table_bits};
+use super::series::{Series, TABLE_BITS, table_bits};
+use crate::filter::errors::{LaneCoupling, LaneDensity, in_lanes};
 use crate::math::curve::{Curve, Extent, LaneCurves, Mesh};
 use crate::math::distribution::Distribution;
 use crate::math::lanes::Lanes;
@@ -14,12 +15,13 @@ use crate::model::leverage::Coupling;
 
 /// The normal cdf of this is about the least that a float64 holds.
 const LARGEST_SCORE: f64 = 37.0;
+/// Log weights tell particles apart long after their densities would underflow.
+const FAR_TAILS: Extent = Extent { least_value: -1e6, ..WHOLE_RANGE };
 
 pub struct Tables<V: Lanes> {
-    density: LaneCurves<V>,
-    /// What [`Self::log2_density`] leaves out, as a natural log.
-    pub log_constant: f64,
-    coupling: LaneCurves<V>,
+    pub density: LaneDensity<V>,
+    /// The score of an error is its loading times a factor from [`Self::draw_factors`].
+    pub coupling: LaneCoupling<V>,
     /// For t errors with leverage: the chi variable in the score, from a normal variate.
     factor: Option<LaneCurves<V>>,
     tails: Option<Tails<V>>,
@@ -43,30 +45,18 @@ enum Score<V: Lanes> {
 
 impl<V: Lanes> Tables<V> {
     pub fn new(series: &Series, with_tails: bool) -> Self {
-        let law = &*series.law;
         let factor = match series.coupling {
             Coupling::Factor { degrees, .. } => Some(chi_from_normal(degrees + 1.0, 1.0)),
             _ => None,
         };
-        let all = Extent{distance:1e12, least_value:-1e29};
+        let tied = series.leverage != Leverage::None;
+        let (density, coupling) = in_lanes(&[&*series.law], tied, TABLE_BITS, FAR_TAILS);
         Self {
-            density: LaneCurves::new(&[&law.table(table_bits(law), all)], LOG2_E),
-            log_constant: 0.0,
-            coupling: LaneCurves::new(&[&Curve::of_log_density(Mesh{centre:0.0,width:1.0,bits:4}, all, false, |x| series.coupling.loading(x))], 1.0),
+            density,
+            coupling: coupling.unwrap_or(LaneCoupling::Identity),
             factor,
             tails: with_tails.then(|| Tails::new(series)),
         }
-    }
-
-    #[inline(always)]
-    pub fn log2_density(&self, error: V) -> V {
-        self.density.at(error)
-    }
-
-    /// The score of the error is this times a factor from [`Self::draw_factors`].
-    #[inline(always)]
-    pub fn loading(&self, error: V) -> V {
-        self.coupling.at(error)
     }
 
     /// Leaves `factors` as they are unless the score is random. The grid filter replaces the chi
@@ -124,7 +114,7 @@ impl<V: Lanes> Tails<V> {
 /// Any smooth function, out to `distance` on each side of zero.
 fn tabulate(distance: f64, function: impl Fn(f64) -> f64) -> Curve {
     let extent = Extent { distance, least_value: f64::NEG_INFINITY };
-    Curve::of_log_density(Mesh { centre: 0.0, width: 1.0, bits: 4 }, extent, false, function)
+    Curve::of_log_density(Mesh { centre: 0.0, width: 1.0, bits: 5 }, extent, false, function)
 }
 
 /// The increasing function that turns a standard normal variate into `factor` times a chi one.
