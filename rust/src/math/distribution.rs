@@ -6,6 +6,9 @@ use super::quadrature::panels;
 use super::roots::solve_increasing;
 use super::special::{LN_SQRT_2PI, normal_quantile};
 
+/// Tails lighter than this are interpolated in logs.
+const FAR_TAIL: f64 = 1e-9;
+
 /// What lies beyond a point, going away from the centre. Summing inward from each end keeps small
 /// tails accurate.
 #[derive(Debug, Clone, Copy, Default)]
@@ -59,6 +62,9 @@ impl Distribution {
         let Some(&[near, far]) = knots.get(piece..piece + 2) else {
             return (side, extrapolate(knots[knots.len() - 1], self.decay[side], distance));
         };
+        if far.mass < FAR_TAIL && far.mass > 0.0 {
+            return (side, interpolate_logs(near, far, place, distance));
+        }
         let length = far.distance - near.distance;
         let slopes = [-length * near.density, -length * far.density];
         let moment_slopes = [slopes[0] * near.distance, slopes[1] * far.distance];
@@ -149,6 +155,23 @@ pub fn solve_tail(
     (quantile, (moment + sliver) / target)
 }
 
+/// Far out, a tail falls too fast within a piece for a cubic to follow, but its log does not.
+#[cold]
+fn interpolate_logs(near: Knot, far: Knot, place: f64, distance: f64) -> Knot {
+    let length = far.distance - near.distance;
+    let between = |[from, to]: [f64; 2], [from_fall, to_fall]: [f64; 2]| {
+        let slopes = [-length * from_fall / from, -length * to_fall / to];
+        (from * cubic(&hermite([0.0, (to / from).ln()], slopes), place).exp()).max(to).min(from)
+    };
+    let moment_falls = [near.density * near.distance, far.density * far.distance];
+    Knot {
+        distance,
+        density: near.density * (far.density / near.density).powf(place),
+        mass: between([near.mass, far.mass], [near.density, far.density]),
+        moment: between([near.moment, far.moment], moment_falls),
+    }
+}
+
 #[cold]
 fn extrapolate(last: Knot, decay: f64, distance: f64) -> Knot {
     if !(last.mass > 0.0 && distance.is_finite()) {
@@ -172,8 +195,8 @@ fn integrate_side(pieces: &[[f64; 4]], mesh: Mesh, extra_bits: u32) -> (Vec<Knot
     let parts = 1usize << extra_bits;
     let count = pieces.len() * parts;
     let (before, end) = (mesh.knot(count - parts), mesh.knot(count));
-    let slope = (outermost[1] + 2.0 * outermost[2] + 3.0 * outermost[3]) / (end - before);
-    let decay = (-slope * end).max(1.0 + 1e-3);
+    let fall = outermost[0] - cubic(outermost, 1.0);
+    let decay = (fall / (end / before).ln()).max(1.0 + 1e-3);
     let density = cubic(outermost, 1.0).exp();
     let moment =
         if decay > 2.0 + 1e-4 { density * end * end / (decay - 2.0) } else { f64::INFINITY };

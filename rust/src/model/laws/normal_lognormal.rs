@@ -33,10 +33,22 @@ impl NormalLognormal {
         let load = 0.5 * x * x * (tau * (0.5 * tau - tilt)).exp();
         // The mode is Lambert's W of this, over tau; Winitzki's formula is close enough.
         let log = (tau * tau * load).ln_1p();
-        let lambert = log * (1.0 - log.ln_1p() / (2.0 + log));
+        let mut lambert = log * (1.0 - log.ln_1p() / (2.0 + log));
+        // Except far in the tails, where its error is many times the width of the integrand.
+        if lambert > 20.0 * tau {
+            for _ in 0..4 {
+                lambert *= (1.0 + (tau * tau * load / lambert).ln()) / (1.0 + lambert);
+            }
+        }
         let mode = if tau > 0.0 { lambert / tau } else { 0.0 };
         let step = 0.95 / (1.0 + lambert + 3.0 * tau * tau).sqrt();
         let at_mode = load * (-lambert).exp();
+        let constant = 0.5 * tilt * (tilt - tau) - 2.0 * LN_SQRT_2PI;
+        let peak = constant - 0.5 * mode * mode - at_mode;
+        if at_mode > 1e9 {
+            // The sum would drown in rounding error, and Laplace's method is exact enough.
+            return peak + LN_SQRT_2PI - 0.5 * lambert.ln_1p();
+        }
         let (mut sum, growth) = (1.0, (tau * step).exp());
         for (stride, factor) in [(-step, growth), (step, growth.recip())] {
             let (mut offset, mut pull) = (0.0, at_mode);
@@ -50,8 +62,7 @@ impl NormalLognormal {
                 sum += exponent.exp();
             }
         }
-        let constant = 0.5 * tilt * (tilt - tau) - 2.0 * LN_SQRT_2PI;
-        constant - 0.5 * mode * mode - at_mode + (step * sum).ln()
+        peak + (step * sum).ln()
     }
 }
 

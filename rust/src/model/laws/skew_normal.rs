@@ -47,7 +47,7 @@ impl Skewed {
     }
 
     pub fn outline(&self) -> Outline {
-        let steepness = self.skew.hypot(1.0);
+        let steepness = self.skew.hypot(1.0).min(1e9);
         let sharpness = 2.0 + self.skew.abs().min(1e3);
         Outline { centre: self.location, width: self.scale / steepness, sharpness, symmetric: false }
     }
