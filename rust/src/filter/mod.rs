@@ -3,8 +3,8 @@
 pub mod errors;
 pub mod grid;
 pub mod likelihood;
+pub mod particle;
 pub mod paths;
 pub mod plain;
 pub mod smoother;
 pub mod state;
-pub mod particle;

@@ -2,6 +2,7 @@ use super::cloud::resample;
 use super::tables::chi_from_normal;
 use super::*;
 use crate::control::Error;
+use crate::filter::plain;
 use crate::math::special::{gamma_cdf, normal_cdf};
 use crate::model::Leverage;
 use crate::model::simulate::simulate;
@@ -10,14 +11,14 @@ use crate::model::spec::Options;
 const SETTINGS: Settings =
     Settings { method: Method::Auxiliary, particles: 1001, runs: 12, seed: 1, daily: true };
 
-/// A model, and 200 of its returns with a gap and an outlier.
+/// A model, and 60 of its returns with a gap and an outlier.
 fn example(leverage: Leverage) -> (Spec, Params, Vec<f64>) {
     let spec = Spec::new(Options::new("t", leverage)).unwrap();
     let params = spec.params(&[0.3, 0.95, 0.25, 6.0, -0.6]);
     let (mut rng, monitor) = (stream(1, "example", 0), Monitor::default());
     let (mut returns, _) =
-        simulate(&spec, &params, &Data::new(&[0.0; 200]), &mut rng, &monitor).unwrap();
-    (returns[50], returns[120]) = (f64::NAN, -15.0);
+        simulate(&spec, &params, &Data::new(&[0.0; 60]), &mut rng, &monitor).unwrap();
+    (returns[20], returns[45]) = (f64::NAN, -15.0);
     (spec, params, returns)
 }
 
@@ -74,19 +75,19 @@ fn resampling_is_systematic() {
 }
 
 #[test]
-fn every_level_and_method_estimates_the_same_likelihood() {
+fn every_level_and_method_agrees_with_the_grid() {
     for leverage in [Leverage::None, Leverage::Next, Leverage::Same] {
         let (spec, params, returns) = example(leverage);
-        let run = |level, method| {
-            let settings = Settings { method, ..SETTINGS };
-            filter_at(level, &spec, &params, &Data::new(&returns), settings, &Monitor::default())
-                .unwrap()
-        };
-        let reference = run(Level::active(), Method::Bootstrap);
+        let (data, monitor) = (Data::new(&returns), Monitor::default());
+        let exact = plain::log_likelihood(&spec, &data, &params, &monitor).unwrap();
         for level in Level::available() {
-            let other = run(level, Method::Auxiliary);
-            let error = other.standard_error.hypot(reference.standard_error);
-            assert!(error < 0.2 && (other.loglik - reference.loglik).abs() < 4.0 * error);
+            for (method, largest_error) in [(Method::Auxiliary, 0.1), (Method::Bootstrap, 0.5)] {
+                let settings = Settings { method, daily: false, ..SETTINGS };
+                let found = filter_at(level, &spec, &params, &data, settings, &monitor).unwrap();
+                let case = format!("{leverage:?} {level:?} {method:?}: {found:?} for {exact}");
+                assert!(found.standard_error < largest_error, "{case}");
+                assert!((found.loglik - exact).abs() < 4.0 * found.standard_error, "{case}");
+            }
         }
     }
 }
