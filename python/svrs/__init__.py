@@ -1,6 +1,6 @@
 """Bayesian stochastic volatility: fit returns, then forecast and backtest their risk."""
 
-from svrs import banded, datasets, papers, priors, risk, samplers
+from svrs import banded, datasets, laws, papers, priors, risk, samplers
 from svrs._backtest import Backtest
 from svrs._core import VERSION as __version__
 from svrs._estimate import Estimate
@@ -27,6 +27,7 @@ __all__ = [
     "banded",
     "datasets",
     "inspect_file",
+    "laws",
     "load",
     "log_returns",
     "papers",

@@ -1,9 +1,30 @@
 """The particle filters behind `method=` in `Model.loglik` and `Model.filter`."""
 
+import warnings
+from dataclasses import dataclass
+
 from svrs import _core
+from svrs._arguments import check_count
 from svrs._columns import Floats
 from svrs._estimate import Estimate
-from svrs._job import Job, Seed
+from svrs._job import Job, Seed, resolve_seed
+from svrs._warnings import UnstableEstimateWarning, caller_level
+
+DEFAULT_PARTICLES = 5_000
+DEFAULT_RUNS = 8
+# Beyond this one run outweighs the rest, and their spread no longer measures the error.
+LARGEST_TRUSTED_SE = 1.0
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the engine is asked to run."""
+
+    auxiliary: bool
+    particles: int
+    runs: int
+    seed: int
+    daily: bool
 
 
 def particle_filter(
@@ -18,4 +39,22 @@ def particle_filter(
     daily: bool,
 ) -> tuple[Estimate, Floats]:
     """The log likelihood and, if `daily`, each day's volatility, log predictive and PIT."""
-    raise ValueError(f"method must be 'grid', not {method!r}")
+    particles = DEFAULT_PARTICLES if particles is None else particles
+    request = Request(
+        auxiliary=method == "auxiliary",
+        particles=check_count(particles, "particles", 1, _core.MOST_PARTICLES),
+        runs=check_count(DEFAULT_RUNS if runs is None else runs, "runs", 1, _core.MOST_RUNS),
+        seed=resolve_seed(seed),
+        daily=daily,
+    )
+    value, se, days = _core.particle_filter(problem, values, request, job)
+    if se > LARGEST_TRUSTED_SE:
+        better = "grid" if request.auxiliary else "auxiliary"
+        warnings.warn(
+            f"the runs of the {method} filter disagree: the log likelihood has a standard error "
+            f"of {se:.3g} and is probably too low. Use more particles or method={better!r}, and "
+            "check that params suit y",
+            UnstableEstimateWarning,
+            stacklevel=caller_level(),
+        )
+    return Estimate(value, se), days

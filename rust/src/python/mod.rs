@@ -4,7 +4,9 @@ mod arrays;
 mod banded;
 mod classic;
 mod job;
+mod laws;
 mod likelihood;
+mod particle;
 mod posterior;
 mod predictive;
 mod problem;
@@ -27,7 +29,9 @@ impl From<Error> for PyErr {
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     problem::register(module)?;
+    laws::register(module)?;
     likelihood::register(module)?;
+    particle::register(module)?;
     posterior::register(module)?;
     predictive::register(module)?;
     classic::register(module)?;
