@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::grid::{Setting, Tier};
-use super::plain;
+use super::{plain, state};
 use crate::control::Result;
 use crate::model::{Leverage, Params};
 
@@ -30,7 +30,8 @@ pub fn pick<T: Copy>(items: &[T], indices: &[usize]) -> Vec<T> {
 }
 
 /// Runs `work` on each batch in parallel, and puts its results in the order of the draws. A draw
-/// that it answers with `None` is tried again at higher tiers.
+/// that it answers with `None` is tried again at the next two tiers. If it underflows those too, it
+/// is negligible beside the draws that the setting's tier suits.
 pub fn for_each_draw<T: Send>(
     setting: &Setting,
     draws: &[&Params],
@@ -38,7 +39,7 @@ pub fn for_each_draw<T: Send>(
 ) -> Result<Vec<Option<T>>> {
     let mut results: Vec<Option<T>> = draws.iter().map(|_| None).collect();
     let mut pending: Vec<usize> = (0..draws.len()).collect();
-    let mut tier = Some(setting.tier);
+    let (mut tier, highest) = (Some(setting.tier), setting.tier.index() + 2);
     while let Some(setting) = tier.filter(|_| !pending.is_empty()).map(|tier| setting.at(tier)) {
         let batches: Vec<Vec<usize>> = batches(&setting, &pick(draws, &pending))
             .iter()
@@ -50,12 +51,12 @@ pub fn for_each_draw<T: Send>(
             batch.iter().zip(answers).for_each(|(&index, answer)| results[index] = answer);
         }
         pending.retain(|&index| results[index].is_none());
-        tier = setting.tier.next();
+        tier = setting.tier.next().filter(|next| next.index() <= highest);
     }
     Ok(results)
 }
 
-/// Minus infinity for a draw that underflows even float64.
+/// Minus infinity for a draw that underflows.
 pub fn log_likelihoods(setting: &Setting, draws: &[&Params]) -> Result<Vec<f64>> {
     let values = for_each_draw(setting, draws, |setting, batch| {
         let mut pass = setting.open(batch);
@@ -101,14 +102,16 @@ pub fn tolerance(days: usize) -> f64 {
 
 /// The lowest tier from the setting's on that agrees with the next one on all of `probes`.
 pub fn sufficient_tier(setting: &Setting, probes: &[&Params]) -> Result<Tier> {
+    let at = |tier: Tier| -> Result<Vec<f64>> {
+        let setting = setting.at(tier);
+        let run = |batch: &[&Params]| state::run_to_end(&setting, batch).map(|(values, _)| values);
+        Ok(probes.par_chunks(setting.lanes()).map(run).collect::<Result<Vec<_>>>()?.concat())
+    };
     let (mut tier, mut known) = (setting.tier, None);
     while let Some(next) = tier.next() {
-        let own = || known.take().map_or_else(|| log_likelihoods(&setting.at(tier), probes), Ok);
-        let (ours, better) = rayon::join(own, || log_likelihoods(&setting.at(next), probes));
-        let (ours, better): (Vec<f64>, _) = (ours?, better?);
-        let agree =
-            |(a, b): (&f64, &f64)| a == b || (a - b).abs() <= tolerance(setting.data.days());
-        if ours.iter().zip(&better).all(agree) {
+        let (ours, better) = rayon::join(|| known.take().map_or_else(|| at(tier), Ok), || at(next));
+        let (ours, better) = (ours?, better?);
+        if ours.iter().zip(&better).all(|(a, b)| (a - b).abs() <= tolerance(setting.data.days())) {
             break;
         }
         (tier, known) = (next, Some(better));

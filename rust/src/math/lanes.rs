@@ -42,6 +42,14 @@ pub trait Lanes:
     fn inverse_sqrt(self) -> Self;
     /// Underflows to zero. The argument must not exceed [`Self::MAX_EXPONENT`].
     fn exp2(self) -> Self;
+    /// [`Self::exp2`] of each, with their instructions interleaved, which hides their latency.
+    #[inline(always)]
+    fn exp2_each<const N: usize>(mut values: [Self; N]) -> [Self; N] {
+        for value in &mut values {
+            *value = value.exp2();
+        }
+        values
+    }
     /// For a positive, finite argument. Zero gives a value below `-MAX_EXPONENT`.
     fn log2(self) -> Self;
     /// `log2(1 + self)`, accurate near zero, for a finite argument that is not negative.

@@ -68,14 +68,28 @@ impl Level {
 
     pub fn dispatch<T: LaneTask>(self, task: T) -> T::Output {
         match self.0 {
+            Kind::Portable => task.run::<Packed<pulp::Scalar128b>>(),
+            _ => self.dispatch_native(task),
+        }
+    }
+
+    /// The same, but with plain `f64` for the portable level: large kernels take long to compile
+    /// for it, and gain little.
+    pub fn dispatch_native<T: LaneTask>(self, task: T) -> T::Output {
+        match self.0 {
             #[cfg(target_arch = "x86_64")]
             Kind::Avx512 => task.run::<Packed<pulp::x86::V4>>(),
             #[cfg(target_arch = "x86_64")]
             Kind::Avx2 => task.run::<Packed<pulp::x86::V3>>(),
             #[cfg(target_arch = "aarch64")]
             Kind::Neon => task.run::<Packed<pulp::aarch64::Neon>>(),
-            Kind::Portable => task.run::<Packed<pulp::Scalar128b>>(),
+            Kind::Portable => task.run::<f64>(),
         }
+    }
+
+    /// Under [`Self::dispatch_native`].
+    pub fn native_lanes(self) -> usize {
+        if self.0 == Kind::Portable { 1 } else { self.lanes() }
     }
 
     pub fn lanes(self) -> usize {
@@ -100,12 +114,20 @@ trait Register: Simd {
     type Alignment: Copy + Send + Sync + 'static;
 }
 #[cfg(target_arch = "x86_64")]
-impl Register for pulp::x86::V4 { type Alignment = std::arch::x86_64::__m512; }
+impl Register for pulp::x86::V4 {
+    type Alignment = std::arch::x86_64::__m512;
+}
 #[cfg(target_arch = "x86_64")]
-impl Register for pulp::x86::V3 { type Alignment = std::arch::x86_64::__m256; }
+impl Register for pulp::x86::V3 {
+    type Alignment = std::arch::x86_64::__m256;
+}
 #[cfg(target_arch = "aarch64")]
-impl Register for pulp::aarch64::Neon { type Alignment = u128; }
-impl Register for pulp::Scalar128b { type Alignment = u128; }
+impl Register for pulp::aarch64::Neon {
+    type Alignment = u128;
+}
+impl Register for pulp::Scalar128b {
+    type Alignment = u128;
+}
 
 /// `(2^x - 1) / x` on [-1/2, 1/2], highest power first.
 const EXP2: [f64; 5] = [0.0013218672, 0.0096716979, 0.0555089295, 0.2402223800, 0.6931468559];
@@ -149,13 +171,52 @@ impl<S: Register> Packed<S> {
         Self::simd().splat_u32s(value)
     }
 
+    /// `log2(1 + self) / self`, by Estrin's scheme, whose chain of operations is short.
     #[inline(always)]
-    fn polynomial<const N: usize>(self, coefficients: [f64; N]) -> Self {
-        let mut sum = Self::splat(coefficients[0]);
-        for &coefficient in &coefficients[1..] {
-            sum = sum.mul_add(self, Self::splat(coefficient));
+    fn log2_slope(self) -> Self {
+        let square = self * self;
+        let mut pairs = [self; 4];
+        for (pair, coefficients) in pairs.iter_mut().zip(LOG2.chunks(2)) {
+            *pair = self.mul_add(Self::splat(coefficients[0]), Self::splat(coefficients[1]));
         }
-        sum
+        pairs[0]
+            .mul_add(square, pairs[1])
+            .mul_add(square * square, pairs[2].mul_add(square, pairs[3]))
+    }
+
+    /// The nearest whole number, in the form that [`Self::times_power`] takes, and the rest.
+    #[inline(always)]
+    fn split_power(self) -> (Self, Self) {
+        #[cfg(target_arch = "x86_64")]
+        if Self::COUNT == 16 {
+            // SAFETY: sixteen lanes mean AVX-512.
+            let rest: Self = unsafe {
+                std::mem::transmute_copy(&std::arch::x86_64::_mm512_reduce_ps::<8>(
+                    std::mem::transmute_copy(&self),
+                ))
+            };
+            return (self - rest, rest);
+        }
+        let (bounded, rounder) = (self.max(Self::splat(-127.0)), Self::splat(ROUNDER + 127.0));
+        let rounded = bounded + rounder;
+        let power = Self::simd().wrapping_dyn_shl_u32s(rounded.bits(), Self::whole(23));
+        (Self::from_bits(power), bounded - (rounded - rounder))
+    }
+
+    #[inline(always)]
+    fn times_power(self, power: Self) -> Self {
+        #[cfg(target_arch = "x86_64")]
+        if Self::COUNT == 16 {
+            use std::mem::transmute_copy;
+            // SAFETY: sixteen lanes mean AVX-512.
+            return unsafe {
+                transmute_copy(&std::arch::x86_64::_mm512_scalef_ps(
+                    transmute_copy(&self),
+                    transmute_copy(&power),
+                ))
+            };
+        }
+        self * power
     }
 
     /// The whole `n` that puts `self / 2^n` in [sqrt(1/2), sqrt(2)), and `2^-n`.
@@ -280,24 +341,35 @@ impl<S: Register> Lanes for Packed<S> {
     }
     #[inline(always)]
     fn exp2(self) -> Self {
-        let bounded = self.max(Self::splat(-127.0));
-        let rounder = Self::splat(ROUNDER + 127.0);
-        let rounded = bounded + rounder;
-        let fraction = bounded - (rounded - rounder);
-        let power = Self::simd().wrapping_dyn_shl_u32s(rounded.bits(), Self::whole(23));
-        fraction.polynomial(EXP2).mul_add(fraction, Self::splat(1.0)) * Self::from_bits(power)
+        Self::exp2_each([self])[0]
+    }
+    #[inline(always)]
+    fn exp2_each<const N: usize>(mut values: [Self; N]) -> [Self; N] {
+        let (mut fractions, mut sums) = (values, [Self::splat(EXP2[0]); N]);
+        for (value, fraction) in values.iter_mut().zip(&mut fractions) {
+            (*value, *fraction) = value.split_power();
+        }
+        for coefficient in [EXP2[1], EXP2[2], EXP2[3], EXP2[4], 1.0] {
+            for (sum, &fraction) in sums.iter_mut().zip(&fractions) {
+                *sum = sum.mul_add(fraction, Self::splat(coefficient));
+            }
+        }
+        for (sum, power) in sums.iter_mut().zip(values) {
+            *sum = sum.times_power(power);
+        }
+        sums
     }
     #[inline(always)]
     fn log2(self) -> Self {
         let (octave, inverse) = self.nearest_octave();
         let excess = self.mul_add(inverse, Self::splat(-1.0));
-        excess.polynomial(LOG2).mul_add(excess, octave)
+        excess.log2_slope().mul_add(excess, octave)
     }
     #[inline(always)]
     fn log2_1p(self) -> Self {
         let (octave, inverse) = (self + Self::splat(1.0)).nearest_octave();
         let excess = self.mul_add(inverse, inverse - Self::splat(1.0));
-        excess.polynomial(LOG2).mul_add(excess, octave)
+        excess.log2_slope().mul_add(excess, octave)
     }
     #[inline(always)]
     fn if_above(self, bound: Self, yes: Self, no: Self) -> Self {

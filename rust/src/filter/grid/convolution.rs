@@ -70,11 +70,11 @@ impl<V: Lanes> Convolution<V> {
             Direction::Forward => &self.earlier_factor,
             Direction::Backward => &self.later_factor,
         };
-        let cells = from.cells.clone();
+        let (cells, scale) = (from.cells.clone(), from.scale);
         self.source.move_to(cells.clone());
         let slots = self.source.mass[cells.clone()].iter_mut();
         for ((slot, &mass), &factor) in slots.zip(from.live()).zip(&factors[cells]) {
-            *slot = mass * from.scale * factor;
+            *slot = mass * scale * factor;
         }
     }
 
@@ -88,10 +88,9 @@ impl<V: Lanes> Convolution<V> {
         let half_width = self.weights.len() - 1;
         let source = &self.source.mass[cells.start - half_width..cells.end + half_width];
         let to = &mut to[cells];
-        // Known lengths keep the weights in registers.
+        // The usual length, when known, keeps the weights in registers.
         match *self.weights {
             [a, b, c, d, e, f] => convolve(&[a, b, c, d, e, f], source, factors, to),
-            [a, b, c, d, e, f, g] => convolve(&[a, b, c, d, e, f, g], source, factors, to),
             _ => convolve(&self.weights, source, factors, to),
         }
     }
@@ -99,14 +98,39 @@ impl<V: Lanes> Convolution<V> {
 
 #[inline(always)]
 fn convolve<V: Lanes>(weights: &[V], source: &[V], factors: &[V], to: &mut [V]) {
-    let middle = weights.len() - 1;
-    for ((slot, &factor), window) in to.iter_mut().zip(factors).zip(source.windows(2 * middle + 1))
-    {
-        let mut sum = window[middle] * weights[0];
-        for distance in 1..middle + 1 {
-            sum = (window[middle - distance] + window[middle + distance])
-                .mul_add(weights[distance], sum);
+    if to.len() < 4 {
+        for cell in 0..to.len() {
+            convolve_group::<V, 1>(weights, &source[cell..], &factors[cell..], &mut to[cell..]);
         }
+        return;
+    }
+    // The last group overlaps the one before it.
+    for group in 0..to.len().div_ceil(4) {
+        let cell = (4 * group).min(to.len() - 4);
+        convolve_group::<V, 4>(weights, &source[cell..], &factors[cell..], &mut to[cell..]);
+    }
+}
+
+/// Neighbouring cells share their loads, and hide each other's latency.
+#[inline(always)]
+fn convolve_group<V: Lanes, const N: usize>(
+    weights: &[V],
+    source: &[V],
+    factors: &[V],
+    to: &mut [V],
+) {
+    let middle = weights.len() - 1;
+    let (source, mut sums) = (&source[..2 * middle + N], [weights[0]; N]);
+    for (cell, sum) in sums.iter_mut().enumerate() {
+        *sum = *sum * source[middle + cell];
+    }
+    for distance in 1..middle + 1 {
+        for (cell, sum) in sums.iter_mut().enumerate() {
+            let pair = source[middle + cell - distance] + source[middle + cell + distance];
+            *sum = pair.mul_add(weights[distance], *sum);
+        }
+    }
+    for ((slot, &factor), sum) in to[..N].iter_mut().zip(&factors[..N]).zip(sums) {
         *slot = sum * factor;
     }
 }

@@ -108,7 +108,7 @@ impl<'a> Setting<'a> {
 
     /// The most draws that a pass takes.
     pub fn lanes(&self) -> usize {
-        if self.tier.is_float64() { 1 } else { self.simd.lanes() }
+        if self.tier.is_float64() { 1 } else { self.simd.native_lanes() }
     }
 
     /// Starts a pass. It is fastest when the draws are alike.
@@ -127,7 +127,7 @@ impl<'a> Setting<'a> {
         }
         assert!((1..=self.lanes()).contains(&draws.len()));
         let task = Open(self, draws, resumed);
-        if self.tier.is_float64() { task.run::<f64>() } else { self.simd.dispatch(task) }
+        if self.tier.is_float64() { task.run::<f64>() } else { self.simd.dispatch_native(task) }
     }
 
     /// Advances a pass in blocks, so that it can be interrupted.

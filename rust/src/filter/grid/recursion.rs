@@ -91,8 +91,16 @@ impl<V: Lanes> Recursion<V> {
     }
 
     /// Multiplies `cells` by the density of the day's residual, and gives their sum.
-    #[inline(always)]
+    #[inline(never)]
     pub fn weigh(&self, residual: Option<V>, mass: &mut [V], cells: Range<usize>) -> V {
+        V::run_nested(
+            #[inline(always)]
+            || self.weigh_inline(residual, mass, cells),
+        )
+    }
+
+    #[inline(always)]
+    fn weigh_inline(&self, residual: Option<V>, mass: &mut [V], cells: Range<usize>) -> V {
         let mass = &mut mass[cells.clone()];
         let Some(residual) = residual else {
             let mut total = V::zero();
@@ -194,7 +202,7 @@ impl<V: Lanes> Recursion<V> {
                     if !scattered {
                         self.gather(direction, days, from, &mut to.mass, fresh.clone());
                     }
-                    total = total + self.weigh(days.reached, &mut to.mass, fresh);
+                    total = total + self.weigh_inline(days.reached, &mut to.mass, fresh);
                     let Range { start, end } = to.cells;
                     if scattered {
                         break;
@@ -250,12 +258,24 @@ impl<V: Lanes> DensityLoop<V> for Weigh<'_, V> {
 
     #[inline(always)]
     fn run(self, log2_kernel: impl Fn(V, V) -> V) -> V {
+        let Self { residual, mass, inverse_volatility, log2_weight } = self;
+        let (groups, rest) = mass.as_chunks_mut::<4>();
+        let (inverses, weights) =
+            (inverse_volatility.as_chunks::<4>(), log2_weight.as_chunks::<4>());
         let mut total = V::zero();
-        for ((mass, &inverse), &weight) in
-            self.mass.iter_mut().zip(self.inverse_volatility).zip(self.log2_weight)
-        {
-            *mass = *mass * log2_kernel(self.residual * inverse, weight).exp2();
+        for ((mass, &inverse), &weight) in rest.iter_mut().zip(inverses.1).zip(weights.1) {
+            *mass = *mass * log2_kernel(residual * inverse, weight).exp2();
             total = total + *mass;
+        }
+        for ((group, inverses), weights) in groups.iter_mut().zip(inverses.0).zip(weights.0) {
+            let mut logs = *weights;
+            for (log, &inverse) in logs.iter_mut().zip(inverses) {
+                *log = log2_kernel(residual * inverse, *log);
+            }
+            for (mass, density) in group.iter_mut().zip(V::exp2_each(logs)) {
+                *mass = *mass * density;
+            }
+            total = total + ((group[0] + group[1]) + (group[2] + group[3]));
         }
         total
     }

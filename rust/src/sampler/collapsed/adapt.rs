@@ -85,6 +85,15 @@ impl<'a> Adapter<'a> {
             self.target.evaluate(&mut drawn, !self.silent)?;
             let log_weights: Vec<f64> = drawn.iter().map(Candidate::log_weight).collect();
             self.efficiency = effective_size(&normalised(&log_weights)) / size as f64;
+            if std::env::var("SVRS_DEBUG").is_ok() {
+                eprintln!(
+                    "round {round} size {size} eff {:.3} pass {:.2} tier {:?} evals {}",
+                    self.efficiency,
+                    passage.log_mean().exp(),
+                    self.target.setting.tier,
+                    self.target.evaluations()
+                );
+            } // DEBUG
             self.learn(drawn, passage.log_mean());
             if self.pool.is_empty() {
                 refuse!(

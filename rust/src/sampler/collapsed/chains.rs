@@ -42,6 +42,8 @@ pub struct Run {
     pub evidence: (f64, f64),
     /// Whether the chains moved freely.
     pub mixed: bool,
+    /// Whether most steps were accepted, even if a chain stuck somewhere.
+    pub efficient: bool,
     /// Some of the draws, the extreme ones among them, to check the tier on.
     pub visited: Vec<Params>,
     /// The last proposals, and the log of the constant that their density lacks.
@@ -50,7 +52,7 @@ pub struct Run {
 }
 
 /// Chains start from resampled importance draws, so they need little warm-up.
-const WARM_UP: usize = 4;
+const WARM_UP: usize = 8;
 /// Proposals evaluated together: enough to sort into alike batches, few enough to stay small.
 const SLAB: usize = 16_384;
 const LOCAL_TRIES: usize = 4;
@@ -75,11 +77,17 @@ impl Chain {
 pub fn run(adapter: &Adapter, request: Request, effort: Effort, attempt: usize) -> Result<Run> {
     let Adapter { target, proposal, .. } = adapter;
     let spec = target.space.spec;
-    let start = |(index, &candidate): (usize, &&Candidate)| Chain {
-        current: Candidate {
-            log_proposal: proposal.log_density(&candidate.point, &mut Vec::new()),
-            ..candidate.clone()
-        },
+    let weighed = |&candidate: &&Candidate| Candidate {
+        log_proposal: proposal.log_density(&candidate.point, &mut Vec::new()),
+        ..candidate.clone()
+    };
+    let start = |(index, choices): (usize, &[&Candidate])| Chain {
+        // The one that the chain will leave soonest.
+        current: choices
+            .iter()
+            .map(weighed)
+            .min_by(|a, b| a.log_weight().total_cmp(&b.log_weight()))
+            .expect("a chunk is not empty"),
         rng: random::stream(request.seed, &format!("chain {attempt}"), index as u64),
         values: Vec::with_capacity(request.draws * spec.roles.len()),
         states: Vec::new(),
@@ -87,7 +95,7 @@ pub fn run(adapter: &Adapter, request: Request, effort: Effort, attempt: usize) 
         moved: true,
     };
     let mut chains: Vec<Chain> =
-        adapter.typical(request.chains).iter().enumerate().map(start).collect();
+        adapter.typical(2 * request.chains).chunks(2).enumerate().map(start).collect();
     let fixed = target.space.dimension() == 0;
     let steps = if fixed { 0 } else { effort.independent_steps };
     let (sweeps, per_sweep) = (WARM_UP + request.draws, request.chains * steps);
@@ -159,6 +167,27 @@ pub fn run(adapter: &Adapter, request: Request, effort: Effort, attempt: usize) 
         .iter()
         .any(|(_, prior)| prior.fixed().is_none() && !prior.is_integer());
     let mixed = !continuous || moved_freely(&chains);
+    if std::env::var("SVRS_DEBUG").is_ok() {
+        let w = normalised(&proposed.iter().map(Candidate::log_weight).collect::<Vec<_>>());
+        let mut o: Vec<usize> = (0..w.len()).collect();
+        o.sort_by(|&a, &b| w[b].total_cmp(&w[a]));
+        eprintln!(
+            "run {effort:?} mixed {mixed} eff {:.3} pass {:.2} {acceptance:?}",
+            effective_size(&w) / w.len() as f64,
+            passage.log_mean().exp()
+        );
+        for &i in o.iter().take(3) {
+            let mut z = Vec::new();
+            proposal.ellipse.whiten(&proposed[i].point, &mut z);
+            eprintln!(
+                "   w {:.1} z {:.1?} {:.4?} {:.1?}",
+                w[i] * w.len() as f64,
+                z,
+                spec.values(&proposed[i].params),
+                proposal.log_factors(&proposed[i].point, &mut Vec::new())
+            );
+        }
+    } // DEBUG
     let values: Vec<f64> = chains.iter().flat_map(|chain| &chain.values).copied().collect();
     Ok(Run {
         visited: extremes(&values, spec.roles.len())
@@ -170,6 +199,7 @@ pub fn run(adapter: &Adapter, request: Request, effort: Effort, attempt: usize) 
         tier: target.setting.tier,
         evidence,
         mixed,
+        efficient: 2 * accepted > log_weights.len(),
         proposed,
         log_normaliser: passage.log_mean(),
     })

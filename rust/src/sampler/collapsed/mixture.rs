@@ -116,6 +116,13 @@ impl Mixture {
         Self(parts.into_iter().map(part).chain([defensive]).collect())
     }
 
+    pub fn widened(&self, factor: f64) -> Self {
+        let widen = |part: &Component| {
+            Component::new(part.weight, part.ellipse.clone(), part.degrees, factor * part.scale)
+        };
+        Self(self.0.iter().map(widen).collect())
+    }
+
     pub fn sample(&self, rng: &mut Stream) -> Vec<f64> {
         let Component { ellipse, degrees, scale, .. } =
             &self.0[random::choose(rng, self.0.iter().map(|part| part.weight))];

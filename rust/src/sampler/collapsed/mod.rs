@@ -56,7 +56,10 @@ pub fn sample(setting: &Setting, request: Request) -> Result<Collapsed> {
         }
         if accurate {
             adapter.learn(std::mem::take(&mut run.proposed), run.log_normaliser);
-            effort = effort.doubled();
+            // What the first run adds to the pool is often enough.
+            if attempt > 1 || !run.efficient {
+                effort = effort.doubled();
+            }
         }
         adapter.adapt()?;
     }

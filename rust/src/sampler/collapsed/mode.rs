@@ -26,6 +26,10 @@ pub fn search(target: &mut Target) -> Result<Mode> {
     let dimension = target.space.dimension();
     let mut best = best_of(target.at(starting_points(target)?)?);
     if !best.log_posterior.is_finite() {
+        if let Some(tier) = target.setting.tier.next() {
+            target.setting.tier = tier;
+            return search(target);
+        }
         refuse!(
             "no starting value gives the data a likelihood above zero: check that the priors and any fixed \
              parameters suit the units of the returns, whose log variance is about {:.1}",

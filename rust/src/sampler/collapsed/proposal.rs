@@ -70,7 +70,12 @@ impl Proposal {
 
     /// Adds a screen, if one helps.
     pub fn screened(self, cloud: &Cloud) -> Self {
-        Self { screen: Screen::fit(cloud, &self.ellipse, &self.mixture), ..self }
+        // With a screen to thin them, wider tails cost little.
+        let mixture = self.mixture.widened(1.12);
+        match Screen::fit(cloud, &self.ellipse, &mixture) {
+            None => self,
+            screen => Self { mixture, screen, ..self },
+        }
     }
 
     pub fn unscreened(self) -> Self {
@@ -78,7 +83,7 @@ impl Proposal {
     }
 
     /// The log density of the mixture, and the log chance of passing the screen.
-    fn log_factors(&self, point: &[f64], scratch: &mut Vec<f64>) -> (f64, f64) {
+    pub fn log_factors(&self, point: &[f64], scratch: &mut Vec<f64>) -> (f64, f64) {
         let log_mixture = self.mixture.log_density(point, scratch);
         (
             log_mixture,

@@ -9,6 +9,7 @@ use crate::math::dense::{Matrix, dot};
 
 /// The least chance of passing, so that a wrong polynomial shuts out no region.
 const LEAST_CHANCE: f64 = 0.15;
+const LEAST_FAR_CHANCE: f64 = 0.35;
 const MOST_TERMS: usize = 130;
 const POINTS_PER_TERM: usize = 5;
 
@@ -113,9 +114,9 @@ impl Screen {
 
     pub fn log_chance(&self, point: &[f64], log_mixture: f64, scratch: &mut Vec<f64>) -> f64 {
         let log_ratio = self.log_posterior(point, scratch) - log_mixture;
-        // Far out a polynomial says nothing, and often rises.
-        let radius = dot(&scratch[..point.len()], &scratch[..point.len()]);
-        let trusted = radius < 30.0 + 3.0 * point.len() as f64 && log_ratio.is_finite();
-        if trusted { log_ratio.clamp(LEAST_CHANCE.ln(), 0.0) } else { 0.5 * LEAST_CHANCE.ln() }
+        // Far out a polynomial says little.
+        let (white, dimension) = (&scratch[..point.len()], point.len() as f64);
+        let far_out = dot(white, white) > dimension + 4.0 * (2.0 * dimension).sqrt();
+        log_ratio.max(if far_out { LEAST_FAR_CHANCE } else { LEAST_CHANCE }.ln()).min(0.0)
     }
 }

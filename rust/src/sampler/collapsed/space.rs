@@ -2,7 +2,7 @@
 
 use crate::control::Result;
 use crate::model::data::Scales;
-use crate::model::prior::{Interval, Target};
+use crate::model::prior::{Interval, Marginal, Shape, Target};
 use crate::model::priors::{Priors, scaled_default};
 use crate::model::{Data, Params, Role, Spec, arma};
 
@@ -14,6 +14,12 @@ enum Map {
     },
     Scaled(f64),
     Bounded(Interval),
+    /// The cube root of the distance from a bound, toward `direction`. Where the posterior reaches
+    /// the bound it is like a gamma law, which this makes nearly normal and a log would not.
+    Root {
+        bound: f64,
+        direction: f64,
+    },
     /// Gives a partial autocorrelation, which then becomes a coefficient.
     Partial,
 }
@@ -33,6 +39,7 @@ pub struct Space<'a> {
     fixed_values: Vec<f64>,
 }
 
+const ROOT_UNIT: f64 = 0.1;
 const CORRELATION: Interval = Interval { lower: -1.0, upper: 1.0 };
 
 impl<'a> Space<'a> {
@@ -44,7 +51,7 @@ impl<'a> Space<'a> {
             [(Role::Ar(0), spec.options.ar, 1.0), (Role::Ma(0), spec.options.ma, -1.0)]
         {
             let places = spec.position(first).map_or(0..0, |first| first..first + order);
-            let unrestricted = |&(role, marginal): &(Role, crate::model::prior::Marginal)| {
+            let unrestricted = |&(role, marginal): &(Role, Marginal)| {
                 marginal.fixed().is_none() && marginal.bounds() == spec.domain(role)
             };
             if order > 0 && priors.marginals[places.clone()].iter().all(unrestricted) {
@@ -59,6 +66,18 @@ impl<'a> Space<'a> {
             let map = match role {
                 _ if marginal.fixed().is_some() => continue,
                 _ if polynomials.iter().any(|(places, _)| places.contains(&place)) => Map::Partial,
+                Role::Phi if upper == 1.0 && lower <= 0.0 => {
+                    Map::Root { bound: upper, direction: -1.0 }
+                }
+                _ if (lower, upper) == (0.0, f64::INFINITY)
+                    && (role == Role::Sigma || matches!(marginal.shape, Shape::Normal { .. }))
+                    && !matches!(
+                        role,
+                        Role::Mu | Role::Constant | Role::Beta(_) | Role::Gamma(_)
+                    ) =>
+                {
+                    Map::Root { bound: lower, direction: 1.0 }
+                }
                 _ if bounded => Map::Bounded(Interval { lower, upper }),
                 Role::Mu => Map::Level { prior_sd: marginal.spread() },
                 Role::Phi => Map::Scaled(0.05),
@@ -103,6 +122,11 @@ impl<'a> Space<'a> {
             let (value, log_slope) = match map {
                 Map::Scaled(unit) => (unit * coordinate, unit.ln()),
                 Map::Bounded(interval) => interval.constrain(coordinate),
+                Map::Root { bound, direction } => {
+                    let root = ROOT_UNIT * coordinate;
+                    // Past the bound the log is NaN, which rules the point out.
+                    (bound + direction * root.powi(3), (3.0 * ROOT_UNIT).ln() + 2.0 * root.ln())
+                }
                 Map::Partial => CORRELATION.constrain(coordinate),
                 Map::Level { prior_sd } => {
                     let spread = self.level_spread(&values, prior_sd);
@@ -130,6 +154,9 @@ impl<'a> Space<'a> {
         let coordinate = |&(place, map): &(usize, Map)| match map {
             Map::Scaled(unit) => values[place] / unit,
             Map::Bounded(interval) => interval.free(values[place]),
+            Map::Root { bound, direction } => {
+                (direction * (values[place] - bound)).cbrt() / ROOT_UNIT
+            }
             Map::Partial => CORRELATION.free(values[place]),
             Map::Level { prior_sd } => {
                 (values[place] - self.centre) / self.level_spread(&values, prior_sd)
