@@ -2,6 +2,7 @@
 
 from svrs import banded, datasets, laws, papers, priors, risk, samplers
 from svrs._backtest import Backtest
+from svrs._choice import bayes_factor, compare
 from svrs._core import VERSION as __version__
 from svrs._estimate import Estimate
 from svrs._fit import Fit
@@ -25,6 +26,8 @@ __all__ = [
     "UnstableEstimateWarning",
     "__version__",
     "banded",
+    "bayes_factor",
+    "compare",
     "datasets",
     "inspect_file",
     "laws",

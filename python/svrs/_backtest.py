@@ -8,6 +8,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from svrs._pit import pit_of_backtest
+from svrs._residual_tests import residual_tests
 from svrs._writing import PathLike
 
 if TYPE_CHECKING:
@@ -114,6 +116,17 @@ class Backtest:
         from svrs._storage import save  # which imports this module
 
         save(self, path)
+
+    def pit(self) -> pl.DataFrame:
+        """Each forecast's cdf at the return that followed: `date`, `pit` and `normal_score`."""
+        return pit_of_backtest(self)
+
+    def residual_tests(self, *, lags: int = 10) -> pl.DataFrame:
+        """Ljung-Box, Jarque-Bera and BDS tests of `pit()`. A small p-value is a sign of misfit.
+
+        Forecasts more than one day ahead overlap, so only every `horizon`-th one is tested.
+        """
+        return residual_tests(self.pit()["pit"].to_numpy()[:: self.horizon], lags=lags)
 
     def __repr__(self) -> str:
         lines = [

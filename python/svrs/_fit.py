@@ -15,11 +15,14 @@ from svrs import _core
 from svrs._arguments import check_count, check_flag, check_levels
 from svrs._arviz import to_arviz
 from svrs._columns import Floats
+from svrs._criteria import information_criteria
 from svrs._display import html_table
 from svrs._estimate import Estimate
 from svrs._frames import check_cells, daily_frame, numbers, simulated_frame
 from svrs._job import Job, Seed, check_threads, resolve_seed, watched
+from svrs._pit import pit_of_fit
 from svrs._posterior import Posterior, Present, locate, reweighted, spaced_draws
+from svrs._residual_tests import residual_tests
 from svrs._rolling import MAX_HORIZON
 from svrs._sample import Sample, blank_sample, check_fit, check_zeros, read_sample
 from svrs._samplers import run_sampler, sampler_name
@@ -266,6 +269,36 @@ class Fit:
     def _repr_html_(self) -> str:
         headline, table = escape(self._headline), html_table(self._rounded_summary)
         return f"<div><strong>{headline}</strong>{table}</div>"
+
+    def information_criteria(self) -> pl.DataFrame:
+        """One row: `dic`, its `effective_parameters`, `bpic` and `lps`. Smaller is better.
+
+        All use the likelihood with the path integrated out. `lps` is minus its log for each
+        observation at the posterior medians, which also stand in for the means in `dic`.
+        """
+        return information_criteria(self)
+
+    def pit(self, *, draws: int | None = None) -> pl.DataFrame:
+        """Each return's predictive cdf given the days before: `date`, `pit`, `normal_score`.
+
+        If the model fits, the scores are independent and standard normal. The cdf is averaged
+        over `draws` posterior draws, by default 128, which have seen the whole series.
+        """
+        return pit_of_fit(self, draws)
+
+    def residual_tests(self, *, lags: int = 10) -> pl.DataFrame:
+        """Ljung-Box, Jarque-Bera and BDS tests of `pit()`. A small p-value is a sign of misfit."""
+        return residual_tests(self.pit()["pit"].to_numpy(), lags=lags)
+
+    def prior_sensitivity(self, priors: Iterable[Any]) -> pl.DataFrame:
+        """`summary()` under the fit's priors and, by refitting, under each alternative.
+
+        `priors` is a list, or a dict by name, of `Priors` or dicts. Each replaces the fit's priors
+        for the parameters that it names. `shift` is the move of the median, in the fit's sds.
+        """
+        from svrs._sensitivity import prior_sensitivity  # which imports this module
+
+        return prior_sensitivity(self, priors)
 
     def __repr__(self) -> str:
         with pl.Config(
