@@ -119,7 +119,7 @@ def main():
     gaps = [gap for case in cases for gap in compare(case, arguments.folder, arguments.draws)]
     limit = stats.t.isf(FALSE_ALARM / (2 * 3 * len(gaps)), BATCHES - 1)
     print(f"\nThe largest of {len(gaps)} gaps is {max(gaps):.1f}; chance allows {limit:.1f}.")
-    sys.exit(max(gaps) > limit)
+    sys.exit(int(max(gaps) > limit))
 
 
 if __name__ == "__main__":

@@ -45,6 +45,8 @@ def assert_same_posterior(draws, exact):
 
 X = np.random.default_rng(2).normal(size=(DAYS, 1))
 W = (np.arange(DAYS) % 5 == 0).astype(float)[:, None]
+# Still his free start, but without the explosive values that so short a series would allow.
+ASAI = papers.asai(ma=1, priors={"phi": priors.Uniform(0, 0.98)})
 NARROW = Priors(phi=priors.Uniform(0.8, 0.81), sigma=0.5, const=priors.Uniform(0.5, 0.6))
 
 
@@ -56,7 +58,7 @@ NARROW = Priors(phi=priors.Uniform(0.8, 0.81), sigma=0.5, const=priors.Uniform(0
         (papers.chan_hsiao("t", ma=1), samplers.Mixture, {}),
         (Model(errors="laplace", priors=NARROW), samplers.Mixture, {}),
         (Model(errors="normal-lognormal", ar=1), samplers.Mixture, {}),
-        (papers.asai(ma=1), samplers.Rejection, {"regressors": X, "vol_regressors": W}),
+        (ASAI, samplers.Rejection, {"regressors": X, "vol_regressors": W}),
         (Model(errors="skew-t"), samplers.Block, {}),
     ],
 )
