@@ -45,8 +45,8 @@ def assert_same_posterior(draws, exact):
 
 X = np.random.default_rng(2).normal(size=(DAYS, 1))
 W = (np.arange(DAYS) % 5 == 0).astype(float)[:, None]
-# Still his free start, but without the explosive values that so short a series would allow.
-ASAI = papers.asai(ma=1, priors={"phi": priors.Uniform(0, 0.98)})
+# His free start, without the explosive paths and box-like errors that so short a series allows.
+ASAI = papers.asai(ma=1, priors={"phi": priors.Uniform(0, 0.98), "shape": priors.Uniform(-0.2, 1)})
 NARROW = Priors(phi=priors.Uniform(0.8, 0.81), sigma=0.5, const=priors.Uniform(0.5, 0.6))
 
 
