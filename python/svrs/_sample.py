@@ -23,7 +23,7 @@ MAX_REGRESSORS = 100
 _LARGEST, _SMALLEST = 1e100, 1e-100
 
 # A run of exact zeros, and their share of the days, at which to warn and at which to refuse.
-_SUSPECT_ZEROS = (7, 0.10)
+_SUSPECT_ZEROS = (10, 0.10)
 _RUINOUS_ZEROS = (20, 0.20)
 
 

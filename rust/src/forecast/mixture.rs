@@ -15,14 +15,14 @@ impl Nodes {
         Self::every(profile, 0, 1, 1e-15)
     }
 
-    /// Cells about two sds apart, where the error law is smooth enough for that. Each `phase`
+    /// Cells about `sds` standard deviations apart, where the error law is smooth enough for that. Each `phase`
     /// picks other cells, and their average is the whole distribution.
-    pub fn sparse(profile: &Profile, phase: usize, sharpness: f64) -> Self {
+    pub fn sparse(profile: &Profile, phase: usize, sds: f64, sharpness: f64) -> Self {
         // For a normal density the sum of squared masses is 1 / (2 sqrt(pi) sd), in cells.
         let sd = 0.282 / profile.masses().map(|mass| mass * mass).sum::<f64>();
-        let stride = (2.0 * sd).min(2.0 / (sharpness.max(2.0) * profile.step.abs())).clamp(1.0, 1e6)
+        let stride = (sds * sd).min(1.25 * sds / (sharpness.max(2.0) * profile.step.abs())).clamp(1.0, 1e6)
             as usize;
-        Self::every(profile, phase % stride, stride, 1e-6)
+        Self::every(profile, phase % stride, stride, 1e-5)
     }
 
     fn every(profile: &Profile, first: usize, stride: usize, least: f64) -> Self {

@@ -131,7 +131,7 @@ impl<'a> Outlook<'a> {
                 let sparse = draws.len() >= FEWEST_FOR_SPARSE;
                 (
                     if sparse {
-                        Nodes::sparse(&profile, index, sharpness)
+                        Nodes::sparse(&profile, index, 2.0, sharpness)
                     } else {
                         Nodes::all(&profile)
                     },

@@ -129,7 +129,7 @@ impl Study<'_> {
         // In proportion to their effective sizes, the cohorts' sizes add up.
         for (members, weighted) in support.iter().filter(|(_, weighted)| weighted.ess > 0.0) {
             let share = weighted.ess / ess;
-            for (index, weight) in thinned(&weighted.weights, 0.5 / weighted.ess) {
+            for (index, weight) in thinned(&weighted.weights, 0.7 / weighted.ess) {
                 let record = &weighted.records[index];
                 let (params, innovation) = (&members.draws[index], &*members.innovations[index]);
                 beliefs.push(Belief {
