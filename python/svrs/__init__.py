@@ -1,5 +1,8 @@
 """Bayesian stochastic volatility: fit returns, then forecast and backtest their risk."""
 
+import importlib as _importlib
+import typing as _typing
+
 from svrs import banded, datasets, laws, papers, priors, risk, samplers
 from svrs._backtest import Backtest
 from svrs._choice import bayes_factor, compare
@@ -27,6 +30,7 @@ __all__ = [
     "__version__",
     "banded",
     "bayes_factor",
+    "charts",
     "compare",
     "datasets",
     "inspect_file",
@@ -40,3 +44,15 @@ __all__ = [
     "risk",
     "samplers",
 ]
+
+if _typing.TYPE_CHECKING:
+    from svrs import charts
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "charts":  # on first use, since Altair is slow to import
+            return _importlib.import_module("svrs.charts")
+        raise AttributeError(f"module 'svrs' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

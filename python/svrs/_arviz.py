@@ -22,15 +22,15 @@ def to_arviz(fit: "Fit") -> Any:
     values, names = fit._by(None)
     draws = zip(names, np.moveaxis(values, 2, 0), strict=True)
     daily = {
-        f"{prefix}_{name}": column.copy()
+        _label(f"{prefix}_{name}"): column.copy()
         for prefix, table in (("x", sample.regressors), ("w", sample.vol_regressors))
         for name, column in zip(table.names, table.values.T, strict=True)
     }
     groups = {
         # A fixed parameter has no R-hat and no density, which ArviZ would warn about.
-        "posterior": {name: chains.copy() for name, chains in draws if name not in fixed},
+        "posterior": {_label(name): chains.copy() for name, chains in draws if name not in fixed},
         "observed_data": {"return": sample.series.values.copy()},
-        "constant_data": daily | {name: np.array([value]) for name, value in fixed.items()},
+        "constant_data": daily | {_label(name): np.array([v]) for name, v in fixed.items()},
     }
     groups = {group: variables for group, variables in groups.items() if variables}
     dates = sample.series.dates
@@ -49,3 +49,8 @@ def to_arviz(fit: "Fit") -> Any:
         sampler=fit.sampler,
     )
     return data
+
+
+def _label(name: str) -> str:
+    """xarray and netCDF read "/" as a path, so a name such as USD/JPY gets a look-alike."""
+    return name.replace("/", "\N{DIVISION SLASH}")

@@ -14,6 +14,7 @@ from svrs._writing import PathLike
 
 if TYPE_CHECKING:
     from svrs._model import Model
+    from svrs.charts._shortcuts import BacktestCharts
 
 FORECAST_COLUMNS = (
     "origin",
@@ -110,6 +111,13 @@ class Backtest:
         from svrs.risk._table import tests_table  # svrs.risk imports this module
 
         return tests_table(self)
+
+    @property
+    def plot(self) -> "BacktestCharts":
+        """`run.plot()` charts the value at risk, `run.plot.qq()` the fit: see `svrs.charts`."""
+        from svrs.charts._shortcuts import BacktestCharts  # which loads Altair
+
+        return BacktestCharts(self)
 
     def save(self, path: PathLike) -> None:
         """Write the backtest to one file that `svrs.load` opens. It is never partial."""

@@ -32,6 +32,7 @@ from svrs._writing import PathLike
 
 if TYPE_CHECKING:
     from svrs._model import Model
+    from svrs.charts._shortcuts import FitCharts
 
 MAX_PATHS = 10_000_000
 _LARGEST_R_HAT = 1.01
@@ -255,6 +256,13 @@ class Fit:
         value, se = self._evidence
         log_mass, variance = self._problem.log_admissible_mass()
         return Estimate(value - log_mass, np.sqrt(se**2 + variance))
+
+    @property
+    def plot(self) -> "FitCharts":
+        """`fit.plot()` charts the volatility, `fit.plot.trace()` the chains: see `svrs.charts`."""
+        from svrs.charts._shortcuts import FitCharts  # which loads Altair
+
+        return FitCharts(self)
 
     def save(self, path: PathLike) -> None:
         """Write the fit, with its data, to one file that `svrs.load` opens. It is never partial."""

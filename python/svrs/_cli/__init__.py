@@ -16,10 +16,15 @@ __all__ = ["main"]
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return the exit status."""
+    warned: list[str] = []
+
+    def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+        warned.append(f"Warning: {console.complain('warning', message)}")
+
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: console.complain("warning", message)
-            run(parse(argv))
+            warnings.showwarning = show_warning
+            run(parse(argv), warned)
     except UsageError as error:
         console.complain("error", error, as_flags=False)
         return 2

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cache
+from itertools import chain
 from typing import Any
 
 import polars as pl
@@ -10,7 +11,7 @@ import polars as pl
 from svrs import papers
 from svrs._arguments import check_count, check_levels
 from svrs._backtest import Backtest
-from svrs._cli import console
+from svrs._cli import console, report
 from svrs._cli.options import Options
 from svrs._cli.outputs import check_outputs, write_table
 from svrs._cli.source import Source, read_source
@@ -19,36 +20,48 @@ from svrs._fit import Fit
 from svrs._model import Model
 from svrs._rolling import MAX_HORIZON
 
+_Tables = dict[str, Callable[[], pl.DataFrame]]
+_Shown = tuple[dict[str, pl.DataFrame], list[str]]
+
 
 @dataclass(frozen=True)
 class _Work:
-    """A result; its tables by option name; and its tables for people, by caption."""
+    """A result, its tables by the option that writes them, and what to show: tables and notes."""
 
     result: Fit | Backtest
-    tables: dict[str, Callable[[], pl.DataFrame]]
-    shown: Callable[[], dict[str, pl.DataFrame]]
+    tables: _Tables
+    shown: Callable[[], _Shown]
 
 
-def run(options: Options) -> None:
+def run(options: Options, warned: list[str]) -> None:
     """Check all that can be checked, do the work, and then print and write its results."""
     say: Callable[[str], None] = (lambda _: None) if "quiet" in options else console.say
     check_outputs(options)
+    if "report" in options:
+        report.check_installed()
     model, source = _model(options), read_source(options)
-    say(f"{source.account}\nModel:   {model!r}")
+    account = f"{source.account}\nModel:   {model!r}"
+    say(account)
 
     work = (_fit if options["command"] == "fit" else _backtest)(model, source, options)
     if "save" in options:  # first, so that no later fault loses it
         work.result.save(options["save"])
-    say(f"Seed:    {work.result.seed}")
-    shown = work.shown()
+    say(seed := f"Seed:    {work.result.seed}")
+    shown, notes = work.shown()
     for caption, table in shown.items():
         say(f"\n{caption}\n\n{text_table(table)}")
+    if notes:
+        say("\n" + "\n".join(notes))
 
     written = [options["save"]] if "save" in options else []
     for name, make in work.tables.items():
         if name in options:
             write_table(make().with_columns(series=pl.lit(source.name)), options[name])
             written.append(options[name])
+    if "report" in options:
+        page = (f"{account}\n{seed}", shown, chain(warned, notes))
+        report.write_report(work.result, source, options, *page)
+        written.append(options["report"])
     if written:
         say(f"\nWrote {', '.join(written)}")
 
@@ -81,7 +94,7 @@ def _fit(model: Model, source: Source, options: Options) -> _Work:
     target, sampling = _target(options), _given(options, "draws", "chains", "sampler")
     fit = model.fit(source.returns, **sampling, **_settings(options))
     forecast = cache(lambda: fit.forecast(**target))
-    tables: dict[str, Callable[[], pl.DataFrame]] = {
+    tables: _Tables = {
         "output": fit.summary,
         "output_draws": lambda: fit.draws,
         "output_forecast": forecast,
@@ -91,26 +104,25 @@ def _fit(model: Model, source: Source, options: Options) -> _Work:
     subject = "the sum of returns" if "cumulative" in options else "each day's return"
     origin = f"row {last}" if isinstance(last, int) else last
     caption = f"Forecast of {subject} after {origin}" + f", in {source.units}" * bool(source.units)
-    return _Work(fit, tables, lambda: {fit._headline: fit._rounded_summary, caption: forecast()})
+    return _Work(
+        fit, tables, lambda: ({fit._headline: fit._rounded_summary, caption: forecast()}, [])
+    )
 
 
 def _backtest(model: Model, source: Source, options: Options) -> _Work:
     plan = _target(options) | _given(options, "window", "expanding", "ess")
     backtest = model.backtest(source.returns, **plan, **_settings(options))
     tests, caption = cache(backtest.tests), f"Backtest of {backtest.name}: {backtest._settings()}"
-    tables = {"output": lambda: backtest.forecasts, "output_tests": tests}
+    tables: _Tables = {"output": lambda: backtest.forecasts, "output_tests": tests}
     return _Work(backtest, tables, lambda: _by_level(caption, tests()))
 
 
-def _by_level(caption: str, tests: pl.DataFrame) -> dict[str, pl.DataFrame]:
+def _by_level(caption: str, tests: pl.DataFrame) -> _Shown:
     """The tests with a column for each level, since their 25 columns fit no screen."""
     figures = tests.select(pl.exclude("level", "notes", "^.*_statistic$"))
     columns = {
         str(level): [cell_text(value) for value in row]
         for level, row in zip(tests["level"], figures.rows(), strict=True)
     }
-    tables = {caption: pl.DataFrame({"level": figures.columns} | columns)}
-    if (notes := tests.select("level", "notes").drop_nulls()).height:
-        lines = notes.select(note=pl.format("level {}: {}", "level", "notes"))
-        tables["Notes"] = lines
-    return tables
+    notes = [f"At level {level}, {note}." for level, note in tests["level", "notes"].rows() if note]
+    return {caption: pl.DataFrame({"level": figures.columns} | columns)}, notes

@@ -30,14 +30,15 @@ def say(text: str, stream: TextIO | None = None) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-def complain(kind: str, problem: object, *, as_flags: bool = True) -> None:
-    """One line on standard error."""
+def complain(kind: str, problem: object, *, as_flags: bool = True) -> str:
+    """Put one line on standard error, and return its text."""
     text = str(problem) or type(problem).__name__
     if isinstance(problem, OSError) and problem.filename:
         text = f"{problem.filename}: {problem.strerror}"
     elif as_flags:
         text = _with_flags(text)
     say(f"svrs: {kind}: {' '.join(text.splitlines())}", sys.stderr)
+    return text
 
 
 def _with_flags(text: str) -> str:

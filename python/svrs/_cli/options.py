@@ -48,7 +48,7 @@ def _parsers() -> list[_Parser]:
     top = _Parser(
         prog="svrs",
         description="Bayesian stochastic volatility: fit returns, and forecast and backtest risk.",
-        epilog="Try: svrs fit audusd --errors t",
+        epilog="Try: svrs fit audusd --errors t --report audusd.html",
     )
     top.add_argument("--version", action="version", version=f"svrs {_core.VERSION}")
     commands = top.add_subparsers(dest="command", required=True, metavar="{fit,backtest}")
@@ -130,6 +130,7 @@ def _add_outputs(parser: _Parser, command: str) -> None:
     for table, purpose in others.items():
         add(f"--output-{table}", metavar="FILE", help=purpose)
     add("--save", metavar="FILE", help=f"save the {command}, for svrs.load")
+    add("--report", metavar="FILE", help="write one HTML page with charts, which opens offline")
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
 
 

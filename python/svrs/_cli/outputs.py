@@ -35,6 +35,6 @@ def write_table(table: pl.DataFrame, path: str) -> None:
             case ".csv":
                 table.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'$1")).write_csv(file)
             case ".json":
-                table.write_json(file)
+                file.write(table.write_json().encode())
             case _:
                 table.write_parquet(file)

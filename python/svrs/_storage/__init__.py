@@ -30,5 +30,5 @@ def load(path: PathLike) -> Fit | Backtest:
     damaged or from a newer release raises a `ValueError` that says which.
     """
     with opened(path) as archive:
-        unpack = {"fit": unpack_fit, "backtest": unpack_backtest}[archive.manifest["kind"]]
-        return unpack(archive)
+        is_fit = archive.manifest["kind"] == "fit"
+        return unpack_fit(archive) if is_fit else unpack_backtest(archive)

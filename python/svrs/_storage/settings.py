@@ -31,7 +31,8 @@ def model_from_json(arguments: Json) -> Model:
     stored = arguments["priors"]
     given = {name: _prior_from_json(**prior) for name, prior in stored["given"].items()}
     chosen = Priors(stationary=stored["stationary"], start_sd=stored["start_sd"], **given)
-    return Model(**arguments | {"priors": chosen})
+    arguments = arguments | {"priors": chosen}
+    return Model(**arguments)
 
 
 def sampler_to_json(sampler: Any) -> Json:
