@@ -104,6 +104,15 @@ def test_a_cache_of_another_engine_is_not_read(fit, saved, tmp_path):
     assert_frame_equal(loaded.forecast(**extras(1, 2)), expected, rel_tol=1e-3)
 
 
+def test_a_paper_s_sampler_keeps_its_options(tmp_path):
+    sampler = svrs.samplers.Mixture(warmup=20, thin=1, offset=0.01)
+    fit = svrs.Model().fit(Y[:60], sampler=sampler, seed=1, **SMALL)
+    fit.save(tmp_path / "fit.svrs")
+    loaded = svrs.load(tmp_path / "fit.svrs")
+    assert loaded._sampler == sampler
+    assert_frame_equal(loaded.forecast(), fit.forecast(), check_exact=True)
+
+
 @pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
 def test_row_numbers_and_time_zones_survive(zone, tmp_path):
     y = Y[:60].with_columns(pl.col("date").cast(pl.Datetime("ns")).dt.replace_time_zone(zone))
