@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::grid::{Setting, Tier};
+use super::grid::{Setting, Tier, cell_width};
 use super::{plain, state};
 use crate::control::Result;
 use crate::model::{Leverage, Params};
@@ -10,18 +10,24 @@ use crate::model::{Leverage, Params};
 /// Groups of draws that are alike enough to share a pass. They depend on the draws alone, so
 /// results do not depend on the thread count.
 pub fn batches(setting: &Setting, draws: &[&Params]) -> Vec<Vec<usize>> {
-    let sort = |indices: &mut [usize], key: fn(&Params) -> f64| {
-        indices.sort_unstable_by(|&a, &b| key(draws[a]).total_cmp(&key(draws[b])).then(a.cmp(&b)));
+    // A batch costs what its dearest draw does, so draws whose steps span many cells go together.
+    let keys_of = |params: &&Params| {
+        let sharpness =
+            if params.law.is_empty() { 2.0 } else { setting.spec.law(params).outline().sharpness };
+        let span = params.sigma / cell_width(1.0, params.step_sd(), sharpness);
+        let tied = setting.spec.leverage() != Leverage::None;
+        [(3.0 * span.log2()).floor(), params.step_sd(), if tied { params.rho } else { params.phi }]
     };
-    let second_key: fn(&Params) -> f64 = match setting.spec.leverage() {
-        Leverage::None => |params| params.phi,
-        _ => |params| params.rho,
+    let keys: Vec<[f64; 3]> = draws.iter().map(keys_of).collect();
+    let sort = |indices: &mut [usize], key: usize| {
+        let order = |a: usize, b: usize, key: usize| keys[a][key].total_cmp(&keys[b][key]);
+        indices.sort_unstable_by(|&a, &b| order(a, b, 0).then(order(a, b, key)).then(a.cmp(&b)));
     };
     let mut order: Vec<usize> = (0..draws.len()).collect();
-    sort(&mut order, Params::step_sd);
+    sort(&mut order, 1);
     let lanes = setting.lanes();
     let strip = lanes * (draws.len() / lanes / 4).isqrt().max(1);
-    order.chunks_mut(strip).for_each(|strip| sort(strip, second_key));
+    order.chunks_mut(strip).for_each(|strip| sort(strip, 2));
     order.chunks(lanes).map(<[usize]>::to_vec).collect()
 }
 
@@ -100,21 +106,33 @@ pub fn tolerance(days: usize) -> f64 {
     0.02 * (days as f64 / 10_000.0).max(1.0)
 }
 
-/// The lowest tier from the setting's on that agrees with the next one on all of `probes`.
+/// The lowest tier from the setting's on that agrees with the next one on those of `probes`
+/// with the shortest, middle and longest steps.
 pub fn sufficient_tier(setting: &Setting, probes: &[&Params]) -> Result<Tier> {
-    let at = |tier: Tier| -> Result<Vec<f64>> {
+    let mut probes = probes.to_vec();
+    probes.sort_by(|a, b| a.step_sd().total_cmp(&b.step_sd()));
+    let at = |tier: Tier, probes: &[&Params], together: usize| -> Result<Vec<f64>> {
         let setting = setting.at(tier);
         let run = |batch: &[&Params]| state::run_to_end(&setting, batch).map(|(values, _)| values);
-        Ok(probes.par_chunks(setting.lanes()).map(run).collect::<Result<Vec<_>>>()?.concat())
+        Ok(probes
+            .par_chunks(together.min(setting.lanes()))
+            .map(run)
+            .collect::<Result<Vec<_>>>()?
+            .concat())
     };
-    let (mut tier, mut known) = (setting.tier, None);
+    // Unlike draws widen each other's bands, which would flatter the tier, so each runs alone.
+    let mut alone = vec![0, probes.len() / 2, probes.len() - 1];
+    alone.dedup();
+    let probes = pick(&probes, &alone);
+    let mut tier = setting.tier;
     while let Some(next) = tier.next() {
-        let (ours, better) = rayon::join(|| known.take().map_or_else(|| at(tier), Ok), || at(next));
-        let (ours, better) = (ours?, better?);
-        if ours.iter().zip(&better).all(|(a, b)| (a - b).abs() <= tolerance(setting.data.days())) {
+        let (ours, better) =
+            rayon::join(|| at(tier, &probes, 1), || at(next, &probes, probes.len()));
+        if ours?.iter().zip(&better?).all(|(a, b)| (a - b).abs() <= tolerance(setting.data.days()))
+        {
             break;
         }
-        (tier, known) = (next, Some(better));
+        tier = next;
     }
     Ok(tier)
 }

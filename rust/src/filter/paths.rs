@@ -192,6 +192,9 @@ fn draw_batch<'a>(
 ) -> Result<Vec<Path<'a>>> {
     let mut pass = setting.open(draws);
     setting.mark_blocks(&mut *pass)?;
+    if pass.log_likelihood()[..draws.len()].iter().any(|value| value.is_nan()) {
+        return retry(setting, draws, indices, seed);
+    }
     let empty = |&params: &&'a Params| Path {
         params,
         shocks: Shocks::new(setting.spec, params),

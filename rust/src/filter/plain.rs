@@ -87,7 +87,7 @@ fn grid(spec: &Spec, params: &Params, sharpness: f64, days: &[(f64, f64)]) -> Re
     if cells * cells * days.len() as f64 > MOST_WORK {
         refuse!(
             "these parameters (mu={}, phi={}, sigma={}) are too far from the data to give a likelihood: \
-             check that mu is near the log variance of the returns, {:.1}, and that sigma is not tiny",
+             check that mu is near the log variance of the returns, {:.1}, that sigma is not tiny, and that rho is not all but 1 or -1",
             params.mu,
             params.phi,
             params.sigma,

@@ -20,8 +20,9 @@ impl Nodes {
     pub fn sparse(profile: &Profile, phase: usize, sds: f64, sharpness: f64) -> Self {
         // For a normal density the sum of squared masses is 1 / (2 sqrt(pi) sd), in cells.
         let sd = 0.282 / profile.masses().map(|mass| mass * mass).sum::<f64>();
-        let stride = (sds * sd).min(1.25 * sds / (sharpness.max(2.0) * profile.step.abs())).clamp(1.0, 1e6)
-            as usize;
+        let stride = (sds * sd)
+            .min(1.25 * sds / (sharpness.max(2.0) * profile.step.abs()))
+            .clamp(1.0, 1e6) as usize;
         Self::every(profile, phase % stride, stride, 1e-5)
     }
 

@@ -25,6 +25,12 @@ impl Job {
         py: Python<'_>,
         work: impl FnOnce(&Monitor) -> Result<T> + Send,
     ) -> PyResult<T> {
+        let (mut work, mut result) = (Some(work), None);
+        self.supervise(py, &mut |monitor| result = work.take().map(|work| work(monitor)))?;
+        Ok(result.expect("a panic in the work has been passed on")?)
+    }
+
+    fn supervise(&self, py: Python<'_>, work: &mut (dyn FnMut(&Monitor) + Send)) -> PyResult<()> {
         // A pool of its own: threads of a global one would be missing in a forked child.
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads).build();
         let pool = pool.map_err(|error| {
@@ -33,21 +39,16 @@ impl Job {
         let monitor = &Monitor::default();
         py.detach(|| {
             pool.in_place_scope(|scope| {
-                let (sender, receiver) = channel();
-                scope.spawn(move |_| drop(sender.send(work(monitor))));
-                loop {
-                    match receiver.recv_timeout(PATIENCE) {
-                        Ok(result) => return Ok(result?),
-                        // The work panicked, and the scope is about to pass that on.
-                        Err(RecvTimeoutError::Disconnected) => {
-                            return Err(PyRuntimeError::new_err("the engine failed"));
-                        }
-                        Err(RecvTimeoutError::Timeout) => {
-                            Python::attach(|py| self.attend(py, monitor))
-                                .inspect_err(|_| monitor.cancel())?
-                        }
-                    }
+                let (running, ended) = channel::<()>();
+                scope.spawn(move |_| {
+                    work(monitor);
+                    drop(running);
+                });
+                while ended.recv_timeout(PATIENCE) == Err(RecvTimeoutError::Timeout) {
+                    Python::attach(|py| self.attend(py, monitor))
+                        .inspect_err(|_| monitor.cancel())?;
                 }
+                Ok(())
             })
         })
     }

@@ -8,7 +8,7 @@ use std::f64::consts::{LOG2_E, TAU};
 use std::ops::Range;
 
 use super::band::Band;
-use super::lattice::{Geometry, Lattice, MARGIN};
+use super::lattice::{Geometry, Lattice};
 use super::recursion::Direction;
 use crate::math::lanes::Lanes;
 
@@ -29,14 +29,14 @@ impl<V: Lanes> Convolution<V> {
         let half_width = |geometry: &Geometry| {
             let Geometry { phi, sigma, .. } = *geometry;
             let reversion = 2.5 * ((1.0 - phi).abs() / (1.0 + phi)).sqrt();
-            if (LEAST_PHI..=1.0).contains(&phi) {
+            if (LEAST_PHI..=1.02).contains(&phi) {
                 (reach / phi.sqrt() + reversion) * sigma - 0.5
             } else {
                 f64::INFINITY
             }
         };
         let half_width = lattice.geometries.iter().map(half_width).fold(1.0, f64::max).ceil();
-        if half_width > MARGIN as f64 {
+        if half_width > lattice.bounds.start as f64 {
             return None;
         }
         let weight = |distance: usize| {

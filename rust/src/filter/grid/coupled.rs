@@ -206,7 +206,7 @@ impl<V: Lanes> Coupled<V> {
         Plan {
             variance,
             spread,
-            half_width: (self.reach * sd + 0.5 * spread + 0.5).min(1e7).floor(),
+            half_width: (self.reach * sd + 0.5 * spread + 0.5).min(1e15).floor(),
             by_recurrence: !(off_peak * off_peak)
                 .any_above(variance * V::splat(0.3 * V::MAX_EXPONENT)),
         }
@@ -231,7 +231,7 @@ impl<V: Lanes> Coupled<V> {
                     *height = *height * from.mass[cell];
                 }
             }
-            let distance = (hub.top - 0.5 * plan.spread + 0.5).floor().clamp(-1e8, 1e8) as isize;
+            let distance = (hub.top - 0.5 * plan.spread + 0.5).floor().clamp(-1e15, 1e15) as isize;
             let middle = cell as isize + distance;
             let (first, end) = (middle - half_width, middle + half_width + 1);
             let mut sum = V::zero();

@@ -14,8 +14,12 @@ use crate::model::Params;
 /// On each side of the anchor. Only a random walk with `sigma` below about 1e-4 of the sd of
 /// its start needs more.
 const MOST_CELLS: f64 = 65_536.0;
-/// Empty cells at each end, so that kernels can read past the last cell in use.
-pub(super) const MARGIN: usize = 24;
+/// The distance between cells, which must resolve a normal density with this sd, and the error
+/// law. Sharp laws get less than their share, since their errors differ in sign from day to day.
+pub fn cell_width(spacing: f64, sd: f64, sharpness: f64) -> f64 {
+    let sharpness = sharpness.min(0.9 + 0.55 * sharpness.min(80.0));
+    spacing / sd.recip().hypot(sharpness / 1.3)
+}
 
 /// One draw's lattice, and its autoregression in units of cells.
 #[derive(Debug, Clone, Copy)]
@@ -45,7 +49,7 @@ impl Geometry {
     ) -> Self {
         let Accuracy { spacing, reach, .. } = setting.tier.accuracy();
         let narrowest = params.step_sd().min(start_variance.sqrt());
-        let step = spacing / narrowest.recip().hypot(sharpness.min(80.0) / 1.3);
+        let step = cell_width(spacing, narrowest, sharpness);
         // A random walk has no stationary spread, so take what it can reach in a long series.
         let memory = (1.0 - params.phi * params.phi).max(1e-5).recip();
         let variance = start_variance.max(params.sigma.powi(2) * memory);
@@ -77,6 +81,12 @@ impl Geometry {
         self.highest = self.highest.min(ends[1] + travel + drift).max(ends[1]);
     }
 
+    /// Whether a step spans so many cells that a pass would take hours. That needs `|rho|` above
+    /// 0.9999 or a `sigma` in the dozens.
+    pub fn is_too_dear(&self) -> bool {
+        self.sigma.is_nan() || self.sigma > 150.0
+    }
+
     /// The variance of a step, given the score.
     pub fn step_variance(&self) -> f64 {
         self.sigma.powi(2) * (1.0 - self.rho.powi(2))
@@ -96,12 +106,14 @@ pub(super) struct Lattice<V> {
 }
 
 impl<V: Lanes> Lattice<V> {
-    pub fn new(geometries: Vec<Geometry>, log2_constant: V) -> Self {
+    pub fn new(geometries: Vec<Geometry>, log2_constant: V, reach: f64) -> Self {
         let farthest = |end: fn(&Geometry) -> f64| {
             geometries.iter().map(end).fold(2.0, f64::max).ceil() as usize
         };
-        let zero = MARGIN + farthest(|geometry| -geometry.lowest);
-        let bounds = MARGIN..zero + farthest(|geometry| geometry.highest) + 1;
+        // Empty cells at each end let the kernels reach past the last cell in use.
+        let margin = (farthest(|geometry| geometry.sigma) as f64 * (1.2 * reach + 1.0)) as usize;
+        let zero = margin + farthest(|geometry| -geometry.lowest);
+        let bounds = margin..zero + farthest(|geometry| geometry.highest) + 1;
         let mut lattice = Self {
             geometries,
             zero,
@@ -126,7 +138,7 @@ impl<V: Lanes> Lattice<V> {
     }
 
     pub fn size(&self) -> usize {
-        self.bounds.end + MARGIN
+        self.bounds.end + self.bounds.start
     }
 
     /// Lanes past the last draw repeat it.

@@ -15,6 +15,7 @@ use std::ops::Range;
 
 pub use accuracy::Tier;
 pub use band::{Frame, Profile};
+pub use lattice::cell_width;
 
 use crate::control::{Monitor, Result};
 use crate::filter::state::State;

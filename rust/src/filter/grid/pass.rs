@@ -48,7 +48,7 @@ impl<V: Lanes> GridPass<V> {
 
         let mut residuals = vec![V::zero(); data.days()];
         let mut shifts = vec![V::zero(); if draws[0].gamma.is_empty() { 0 } else { data.days() }];
-        let mut geometries = Vec::new();
+        let (mut geometries, mut log_likelihood) = (Vec::new(), PerDraw::default());
         for (lane, (params, law)) in draws.iter().zip(&laws).enumerate() {
             let history =
                 resumed.get(lane).map_or_else(|| History::new(params), |draw| draw.history.clone());
@@ -69,6 +69,12 @@ impl<V: Lanes> GridPass<V> {
                 start_variance,
                 largest_shift,
             );
+            if geometry.is_too_dear() {
+                // The lane counts as underflowed, and idles on a cheap lattice.
+                log_likelihood[lane] = f64::NAN;
+                let idle = Params { mu: setting.level, phi: 0.9, sigma: 0.3, ..Params::default() };
+                geometry = Geometry::new::<V>(setting, &idle, 2.0, 0.5, 0.0);
+            }
             if let Some(draw) = resumed.get(lane) {
                 geometry.confine(draw.state, data.days());
             }
@@ -85,7 +91,7 @@ impl<V: Lanes> GridPass<V> {
         fill_spare_lanes(&mut residuals, draws.len());
         fill_spare_lanes(&mut shifts, draws.len());
 
-        let lattice = Lattice::new(geometries, density.log2_constant);
+        let lattice = Lattice::new(geometries, density.log2_constant, accuracy.reach);
         let recursion = Recursion::new(lattice, spec.leverage(), density, coupling, accuracy);
         let band = if resumed.is_empty() {
             recursion.start(accuracy.reach + 1.0)
@@ -98,7 +104,7 @@ impl<V: Lanes> GridPass<V> {
             shifts,
             first_kept: 0,
             day: usize::from(!resumed.is_empty()),
-            log_likelihood: PerDraw::default(),
+            log_likelihood,
             spare: Band::new(band.mass.len()),
             seen: band.cells.clone(),
             band,

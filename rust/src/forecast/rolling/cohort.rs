@@ -143,7 +143,7 @@ fn start<'a>(
         || {
             Audit::new(
                 &course.setting,
-                &probes.iter().collect::<Vec<_>>(),
+                &probes.iter().step_by(5).collect::<Vec<_>>(),
                 origin + 1 - course.first_day,
             )
         },
@@ -165,12 +165,13 @@ struct Probes {
 }
 
 impl Probes {
-    fn new(setting: &Setting, probes: &[&Params], days: usize) -> Result<Self> {
+    fn new(setting: &Setting, probes: &[&Params], together: usize, days: usize) -> Result<Self> {
         let open = |batch: &[&Params]| {
             let mut pass = setting.open(batch);
             setting.advance(&mut *pass, days).map(|()| (pass, batch.len()))
         };
-        let passes = probes.par_chunks(setting.lanes()).map(open).collect::<Result<_>>()?;
+        let passes =
+            probes.par_chunks(together.min(setting.lanes())).map(open).collect::<Result<_>>()?;
         let mut opened = Self { passes, before: Vec::new() };
         opened.before = opened.log_likelihoods(days);
         Ok(opened)
@@ -201,8 +202,11 @@ impl Audit {
     /// `None` at the highest tier.
     fn new(setting: &Setting, probes: &[&Params], day: usize) -> Result<Option<Self>> {
         let Some(next) = setting.tier.next() else { return Ok(None) };
-        let tiers =
-            [Probes::new(setting, probes, day)?, Probes::new(&setting.at(next), probes, day)?];
+        // Alone, as in `sufficient_tier`.
+        let tiers = [
+            Probes::new(setting, probes, 1, day)?,
+            Probes::new(&setting.at(next), probes, probes.len(), day)?,
+        ];
         Ok(Some(Self { tiers, day, tolerance: tolerance(day) }))
     }
 

@@ -65,6 +65,12 @@ impl<'a> Recruiter<'a> {
             || enlist(&setting, &space, &proposal, size.next_multiple_of(16), seed),
         );
         let sharing = sharing?;
+        if std::env::var("SVRS_DEBUG").is_ok() {
+            eprintln!(
+                "cohort at {origin} attempt {attempt} informed {informed} {sharing:?} {:?}",
+                setting.tier
+            );
+        } // DEBUG
         let lifespan = match sharing {
             Sharing::Pivot { starts, .. } => starts,
             _ => days.len(),

@@ -86,7 +86,8 @@ impl Track {
         self.pass.advance(day + 1);
         let after = self.pass.log_likelihood();
         let record = |(lane, history): (usize, &mut History)| {
-            let nodes = Nodes::sparse(&outlook.draw(lane), phase + lane + day, 3.0, sharpness[lane]);
+            let nodes =
+                Nodes::sparse(&outlook.draw(lane), phase + lane + day, 3.0, sharpness[lane]);
             let log_likelihood = if nodes.0.is_empty() { f64::NAN } else { window[lane] };
             let record = Record {
                 log_likelihood,

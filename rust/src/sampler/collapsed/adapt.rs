@@ -100,9 +100,10 @@ impl<'a> Adapter<'a> {
                     "no draw near the posterior mode has a likelihood above zero: check the priors and the data"
                 );
             }
-            if round == 0
+            // Early, since a run at too low a tier is wasted.
+            if round == 1
                 && !self.confirm_tier(
-                    &self.typical(PROBES).iter().map(|one| one.params.clone()).collect::<Vec<_>>(),
+                    &self.typical(128).iter().map(|one| one.params.clone()).collect::<Vec<_>>(),
                 )?
             {
                 return self.adapt();
@@ -162,7 +163,7 @@ impl<'a> Adapter<'a> {
     /// Whether the tier is accurate on these draws. If not it rises, and the pool is emptied.
     pub fn confirm_tier(&mut self, probes: &[Params]) -> Result<bool> {
         let tier = sufficient_tier(&self.target.setting, &probes.iter().collect::<Vec<_>>())?;
-        self.target.count(2 * probes.len());
+
         if tier == self.target.setting.tier {
             return Ok(true);
         }

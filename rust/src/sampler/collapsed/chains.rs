@@ -1,6 +1,6 @@
 //! The Metropolis-Hastings chains.
 
-use super::adapt::{Adapter, PROBES};
+use super::adapt::Adapter;
 use super::proposal::Passage;
 use super::target::Candidate;
 use crate::control::Result;
@@ -44,7 +44,7 @@ pub struct Run {
     pub mixed: bool,
     /// Whether most steps were accepted, even if a chain stuck somewhere.
     pub efficient: bool,
-    /// Some of the draws, the extreme ones among them, to check the tier on.
+    /// Some of the draws, to check the tier on.
     pub visited: Vec<Params>,
     /// The last proposals, and the log of the constant that their density lacks.
     pub proposed: Vec<Candidate>,
@@ -190,8 +190,9 @@ pub fn run(adapter: &Adapter, request: Request, effort: Effort, attempt: usize) 
     } // DEBUG
     let values: Vec<f64> = chains.iter().flat_map(|chain| &chain.values).copied().collect();
     Ok(Run {
-        visited: extremes(&values, spec.roles.len())
-            .into_iter()
+        visited: values
+            .chunks(spec.roles.len())
+            .step_by((request.draws * request.chains).div_ceil(128))
             .map(|values| spec.params(values))
             .collect(),
         chains: Chains { values, acceptance },
@@ -244,19 +245,4 @@ fn evidence(log_weights: &[f64], passage: Passage) -> (f64, f64) {
     let variance = effective_size(&normalised(log_weights)).recip() - count.recip();
     let value = log_sum_exp(log_weights.iter().copied()) - count.ln() + passage.log_mean();
     (value, (variance.max(0.0) + passage.variance_of_log_mean()).sqrt())
-}
-
-/// The draws near each end of the first parameters' ranges.
-fn extremes(values: &[f64], width: usize) -> Vec<&[f64]> {
-    let mut rows: Vec<&[f64]> = values.chunks(width).collect();
-    let mut chosen = Vec::new();
-    for column in 0..width.min(PROBES / 2) {
-        let margin = rows.len() / 200;
-        for rank in [margin, rows.len() - 1 - margin] {
-            chosen
-                .push(*rows.select_nth_unstable_by(rank, |a, b| a[column].total_cmp(&b[column])).1);
-        }
-    }
-    chosen.dedup();
-    chosen
 }

@@ -7,7 +7,7 @@ use super::mixture::{self, Ellipse, Mixture};
 use super::screen::Screen;
 use super::space::Space;
 use super::target::Candidate;
-use crate::math::dense::Matrix;
+use crate::math::dense::{Matrix, dot};
 use crate::math::random::{self, Stream};
 use crate::math::weights::{effective_size, thinned};
 
@@ -117,6 +117,23 @@ impl Proposal {
         }
     }
 
+    /// Rules out a draw that is both far from the posterior and all but excluded by the prior.
+    /// It would be rejected anyway, and with `rho` near 1 its likelihood can cost more than a fit.
+    fn without_strays(
+        &self,
+        mut candidate: Candidate,
+        central_log_prior: f64,
+        scratch: &mut Vec<f64>,
+    ) -> Candidate {
+        if candidate.log_prior < central_log_prior - 16.0 {
+            self.ellipse.whiten(&candidate.point, scratch);
+            if dot(scratch, scratch) > 36.0 + 2.0 * scratch.len() as f64 {
+                candidate.log_prior = f64::NEG_INFINITY;
+            }
+        }
+        candidate
+    }
+
     /// Candidates that are yet to be evaluated.
     pub fn draw(
         &self,
@@ -125,13 +142,16 @@ impl Proposal {
         seed: u64,
         purpose: &str,
     ) -> (Vec<Candidate>, Passage) {
+        let central = Candidate::new(space, self.ellipse.centre.clone(), 0.0);
         let chunk = |index: usize| {
             let mut rng = random::stream(seed, purpose, index as u64);
             let (mut passage, mut scratch) = (Passage::default(), Vec::new());
             let size = CHUNK.min(count - index * CHUNK);
-            let drawn: Vec<_> = (0..size)
-                .map(|_| self.draw_one(space, &mut rng, &mut passage, &mut scratch))
-                .collect();
+            let draw = |_| {
+                let candidate = self.draw_one(space, &mut rng, &mut passage, &mut scratch);
+                self.without_strays(candidate, central.log_prior, &mut scratch)
+            };
+            let drawn: Vec<_> = (0..size).map(draw).collect();
             (drawn, passage)
         };
         let chunks: Vec<_> = (0..count.div_ceil(CHUNK)).into_par_iter().map(chunk).collect();
