@@ -26,7 +26,7 @@ def name_of(result: Fit | Backtest) -> str:
 
 def by_name(results: Several[Result], argument: str, kind: type[Result]) -> dict[str, Result]:
     """One result, a list or a dict, as a dict with no more entries than there are colours."""
-    given = results.values() if isinstance(results, Mapping) else results
+    given: Any = results.values() if isinstance(results, Mapping) else results
     checked: list[Any] = [*given] if isinstance(given, Iterable) else [given]
     for result in checked:
         check_kind(result, argument, kind)

@@ -1,5 +1,6 @@
 """What a fit says about each day."""
 
+import math
 from typing import Any
 
 import altair as alt
@@ -31,6 +32,8 @@ def volatility(
     # One crash would flatten the rest, so the largest returns stop short, at an arrow.
     ceiling = _HEADROOM * max(table["q95"].to_numpy().max() for table in days.values())
     first = first.with_columns(size=pl.col("return").abs())
+    if not (first["size"] > 1.2 * ceiling).any():
+        ceiling = math.inf  # too little room would be won
     first = thinned(first, lowest=["q5"], highest=["size", "q95"])
     first = first.with_columns(pl.col("size").clip(upper_bound=ceiling))
     base, beyond = look.chart_of(first).encode(line.x), first.filter(pl.col("size") == ceiling)
@@ -46,7 +49,7 @@ def volatility(
         values = alt.Text("return:Q", format=".3~g")
         layers += [
             arrows.mark_point(shape=look.ARROW, color=look.MUTED, filled=True, opacity=1),
-            labels.mark_text(dy=-9, color=look.MUTED, fontSize=10).encode(values),
+            labels.mark_text(align="left", dx=6, color=look.MUTED, fontSize=10).encode(values),
         ]
         key["Return off the scale"] = (look.MUTED, look.ARROW)
     figures = {"return": "Return", "median": "Volatility", "q5": "5%", "q95": "95%"}
