@@ -9,6 +9,7 @@ from svrs._choice import bayes_factor, compare
 from svrs._core import VERSION as __version__
 from svrs._estimate import Estimate
 from svrs._fit import Fit
+from svrs._many import Batch, backtest_many, fit_many
 from svrs._model import Model
 from svrs._reading import FileReading, inspect_file, read_returns
 from svrs._storage import load
@@ -18,6 +19,7 @@ from svrs.priors import Priors
 
 __all__ = [
     "Backtest",
+    "Batch",
     "ConvergenceWarning",
     "DataWarning",
     "Estimate",
@@ -28,11 +30,13 @@ __all__ = [
     "SvrsWarning",
     "UnstableEstimateWarning",
     "__version__",
+    "backtest_many",
     "banded",
     "bayes_factor",
     "charts",
     "compare",
     "datasets",
+    "fit_many",
     "inspect_file",
     "laws",
     "load",

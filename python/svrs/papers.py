@@ -10,6 +10,7 @@ from typing import Any
 
 from svrs._blankets import blankets
 from svrs._model import Model
+from svrs._nested import fat_tails_bayes_factor, leverage_bayes_factor, ma_bayes_factor, ma_density
 from svrs.priors import (
     Fonseca,
     IntegerUniform,
@@ -22,7 +23,17 @@ from svrs.priors import (
     _as_priors,
 )
 
-__all__ = ["abanto_valle", "asai", "blankets", "chan_hsiao", "jacquier_polson_rossi"]
+__all__ = [
+    "abanto_valle",
+    "asai",
+    "blankets",
+    "chan_hsiao",
+    "fat_tails_bayes_factor",
+    "jacquier_polson_rossi",
+    "leverage_bayes_factor",
+    "ma_bayes_factor",
+    "ma_density",
+]
 
 
 def jacquier_polson_rossi(errors: str = "normal", **arguments: Any) -> Model:

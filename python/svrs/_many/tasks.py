@@ -1,0 +1,123 @@
+"""One model on one series: what a worker is sent, and what it sends back."""
+
+import hashlib
+import json
+import threading
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from svrs._backtest import Backtest
+from svrs._fit import Fit, _warn_if_unconverged
+from svrs._job import Job
+from svrs._many.notices import collected_warnings
+from svrs._model import Model
+from svrs._rolling import check_plan, run_backtest
+from svrs._sample import Sample, check_fit, check_zeros, read_sample
+from svrs._samplers import run_sampler
+from svrs._series import Regressors
+
+Key = tuple[str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A result or else an error, and the warnings on the way."""
+
+    result: Fit | Backtest | None = None
+    forecast: pl.DataFrame | None = None
+    error: str | None = None
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def failure(cls, error: BaseException) -> "Outcome":
+        return cls(error=f"{type(error).__name__}: {error}")
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """A series, and its regressors on the days ahead, by the name of their argument."""
+
+    sample: Sample
+    ahead: dict[str, Regressors]
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    horizon: int
+    levels: tuple[float, ...]
+    cumulative: bool
+    draws: int
+    chains: int
+
+    def run(self, model: Model, data: Data, seed: int, job: Job) -> Outcome:
+        sample = data.sample
+        check_fit(sample, constant=model.mean == "constant")
+        check_zeros(sample.series.values)
+        problem = model._problem(sample)
+        posterior = run_sampler("collapsed", problem, self.draws, self.chains, seed, job)
+        fit = Fit(model, seed, sample, posterior, "collapsed", job.threads)
+        _warn_if_unconverged(fit._summary, problem.fixed(), posterior.values)
+        forecast = fit.forecast(
+            self.horizon,
+            self.levels,
+            cumulative=self.cumulative,
+            regressors=data.ahead.get("regressors"),
+            vol_regressors=data.ahead.get("vol_regressors"),
+        )
+        return Outcome(replace(fit, _threads=None), forecast)
+
+
+@dataclass(frozen=True)
+class BacktestSettings:
+    window: int
+    levels: tuple[float, ...]
+    horizon: int
+    cumulative: bool
+    expanding: bool
+    ess: int
+
+    def run(self, model: Model, data: Data, seed: int, job: Job) -> Outcome:
+        plan = check_plan(len(data.sample), **vars(self), seed=seed)
+        return Outcome(run_backtest(model, data.sample, plan, job))
+
+
+Settings = FitSettings | BacktestSettings
+
+
+class Stop(threading.Event):
+    """Tells threads, which Ctrl-C does not reach, to give up. Another process gets a blank one."""
+
+    def __reduce__(self) -> tuple[type["Stop"], tuple[()]]:
+        return Stop, ()
+
+    def report(self, done: int, total: int) -> None:
+        if self.is_set():
+            raise CancelledError
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    settings: Settings
+    model: Model
+    data: Data
+    seed: int
+
+    def run(self, threads: int, stop: Stop) -> Outcome:
+        with collected_warnings() as notices:
+            try:
+                stop.report(0, 0)
+                given = self.data.sample
+                x, w = (r if r.names else None for r in (given.regressors, given.vol_regressors))
+                data = replace(self.data, sample=read_sample(given.series, x, w, self.model.zeros))
+                outcome = self.settings.run(self.model, data, self.seed, Job(threads, stop.report))
+            except Exception as error:
+                outcome = Outcome.failure(error)
+        return replace(outcome, warnings=tuple(notices))
+
+
+def seed_for(seed: int, key: Key) -> int:
+    """A seed that depends on the names, and not on what else is in the job."""
+    digest = hashlib.sha256(json.dumps([seed, *key]).encode()).digest()
+    return int.from_bytes(digest[:8]) >> 1

@@ -1,0 +1,151 @@
+"""Comparison, information criteria, PITs and prior sensitivity."""
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy import stats
+from statsmodels.stats.diagnostic import acorr_ljungbox
+
+import svrs
+from svrs import Model, papers
+from svrs.priors import Beta, Normal
+
+pytestmark = pytest.mark.filterwarnings("ignore::svrs.ConvergenceWarning")
+
+TRUTH = {"mu": 0.0, "phi": 0.95, "sigma": 0.3, "const": 0.0}
+DAYS = 1500
+RIVALS = {
+    "normal": (Model(), {}),
+    "t": (Model("t"), {"nu": 4.0}),
+    "leverage": (Model(leverage=True), {"rho": -0.7}),
+}
+
+
+def fitted(model, y):
+    return model.fit(y, draws=250, seed=1, threads=1)
+
+
+@pytest.fixture(scope="module")
+def fits():
+    """By the true model, then by the one fitted."""
+    series = {
+        name: model.simulate(DAYS, TRUTH | own, seed=1)["return"]
+        for name, (model, own) in RIVALS.items()
+    }
+    return {
+        truth: {name: fitted(model, y) for name, (model, _) in RIVALS.items()}
+        for truth, y in series.items()
+    }
+
+
+@pytest.fixture(scope="module")
+def short():
+    return Model().simulate(200, TRUTH, seed=2)["return"].to_numpy()
+
+
+@pytest.mark.parametrize("truth", RIVALS)
+def test_the_true_model_wins_and_the_criteria_agree(fits, truth):
+    table = svrs.compare(fits[truth])
+    assert table.columns[0] == "model"
+    assert table["model"][table["probability"].arg_max()] == truth
+    assert table["probability"].sum() == pytest.approx(1)
+    row = table.row(by_predicate=pl.col("model") == truth, named=True)
+    q = row["parameters"]
+    assert row["dic"] == pytest.approx(2 * DAYS * row["lps"] + 2 * q, abs=1.5)
+    assert row["bpic"] == pytest.approx(row["dic"] + q, abs=2)
+    if truth != "normal":
+        assert (row["dic"], row["bpic"]) == (table["dic"].min(), table["bpic"].min())
+
+
+def test_criteria_match_closed_forms_for_a_normal_mean():
+    # Volatility is held near 1 and the true sd is 1.3, so Ando's trace is 1.3 squared, not 1.
+    y = np.random.default_rng(1).normal(0, 1.3, 400)
+    model = Model(priors={"mu": 0, "phi": 0, "sigma": 0.01, "const": Normal(0, 100)})
+    fit = model.fit(y, seed=1, threads=1)
+    deviance = -2 * stats.norm.logpdf(y - y.mean()).sum()
+    row = fit.information_criteria().row(0, named=True)
+    assert row["lps"] == pytest.approx(deviance / 800, abs=1e-4)
+    assert row["dic"] == pytest.approx(deviance + 2, abs=0.3)
+    assert row["bpic"] == pytest.approx(deviance + 1 + 2 * y.var(), abs=0.1)
+    expected = stats.norm.cdf((y - y.mean()) / np.sqrt(1 + 1 / 400))
+    np.testing.assert_allclose(fit.pit()["pit"], expected, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        papers.abanto_valle(),  # no posterior means
+        papers.jacquier_polson_rossi("t"),  # an integer nu
+        Model("normal-lognormal"),  # a mode at tau = 0
+        Model("laplace"),  # kinks
+        Model(ar=2, ma=1),
+        Model(priors={"phi": 1}),
+    ],
+    ids=lambda model: model._label,
+)
+def test_awkward_posteriors_get_sensible_penalties(short, model):
+    row = svrs.compare([fitted(model, short)]).row(0, named=True)
+    assert 1 < row["effective_parameters"] < row["parameters"] + 1.5
+    assert -2 < row["bpic"] - row["dic"] < 2 * row["parameters"]
+
+
+def test_a_model_with_nothing_free_pays_no_penalty(short):
+    model = Model(priors=TRUTH)
+    row = fitted(model, short).information_criteria().row(0, named=True)
+    assert [row["dic"], row["bpic"]] == pytest.approx([-2 * model.loglik(short, {})] * 2, abs=0.05)
+
+
+def test_bayes_factor(fits):
+    a, b = fits["normal"]["normal"], fits["normal"]["t"]
+    gap = a.log_marginal_likelihood() - b.log_marginal_likelihood()
+    assert svrs.bayes_factor(a, b, log=True) == gap
+    assert svrs.bayes_factor(b, a) == pytest.approx(np.exp(-gap))
+
+
+def test_fits_to_other_data_are_refused(fits, short):
+    a, b = fits["normal"]["normal"], fits["t"]["t"]
+    with pytest.raises(ValueError, match="different data: in row 0"):
+        svrs.compare([a, b])
+    with pytest.raises(ValueError, match="different data: 'a' has 1500 days"):
+        svrs.bayes_factor(a, fitted(Model(), short))
+    with pytest.raises(ValueError, match="two named"):
+        svrs.compare([a, a])
+    with pytest.raises(TypeError, match="must be a Fit"):
+        svrs.compare({"a": a.model})
+
+
+def test_residual_tests_pass_the_true_model_and_catch_autocorrelation(fits):
+    assert fits["t"]["t"].residual_tests()["p_value"].min() > 0.001
+    y = Model(ar=1).simulate(400, TRUTH | {"ar1": 0.4}, seed=1)["return"].to_numpy().copy()
+    y[7] = np.nan
+    fit = fitted(Model(), y)
+    assert fit.pit().row(7) == (7, None, None)
+    assert fit.residual_tests()["p_value"][0] < 1e-6
+
+
+@pytest.mark.parametrize("horizon", [1, 3])
+def test_a_backtest_is_tested_once_for_each_day_that_does_not_overlap(short, horizon):
+    run = svrs.risk.riskmetrics(short, window=50, horizon=horizon)
+    scores = stats.norm.ppf(run.forecasts.filter(level=0.01)["pit"])
+    np.testing.assert_allclose(run.pit()["normal_score"], scores)
+    expected = acorr_ljungbox(scores[::horizon], lags=[5])["lb_stat"].item()
+    assert run.residual_tests(lags=5)["statistic"][0] == pytest.approx(expected)
+
+
+def test_a_backtest_without_pits_says_so(short):
+    with pytest.raises(ValueError, match="no pit values"):
+        svrs.risk.from_forecasts(short, np.full(200, -2.0), level=0.05).residual_tests()
+
+
+def test_sensitivity_follows_a_prior_far_from_the_draws(short):
+    fit = fitted(Model(priors={"const": 0.1}), short)
+    table = fit.prior_sensitivity({"far": {"phi": Beta(200, 200)}, "same": svrs.Priors()})
+    rows = {(row["prior"], row["parameter"]): row for row in table.iter_rows(named=True)}
+    assert rows["far", "phi"]["q95"] < 0.2 < fit.draws["phi"].quantile(0.05)
+    assert rows["far", "phi"]["shift"] < -3
+    assert rows["same", "phi"]["shift"] == rows["fitted", "phi"]["shift"] == 0
+    assert (rows["far", "const"]["median"], rows["far", "const"]["shift"]) == (0.1, None)
+    with pytest.raises(ValueError, match=r"alternative 'nu=5'.*does not have"):
+        fit.prior_sensitivity([{"nu": 5}])
+    with pytest.raises(TypeError, match="name the parameter"):
+        fit.prior_sensitivity([Beta(2, 2)])
