@@ -73,7 +73,7 @@ def leverage_bayes_factor(
     """
     log, model = check_flag(log, "log"), check_is_fit(fit, "fit").model
     priors = _as_priors(model.priors)
-    prior = priors["leverage"] if "leverage" in priors else None
+    prior = priors._arguments().get("leverage")
     if not isinstance(prior, PsiOmega) or model.errors not in ("normal", "t"):
         raise ValueError(
             "fit needs leverage with a PsiOmega prior, and normal or t errors, as in "

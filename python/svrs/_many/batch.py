@@ -52,7 +52,7 @@ class Batch(Mapping[Key, Result]):
         return self.table(lambda one: one.summary() if isinstance(one, Fit) else one.tests())
 
     def table(self, method: Callable[[Result], pl.DataFrame]) -> pl.DataFrame:
-        """Stack the frame that `method` makes of each result, as in `table(svrs.Fit.volatility)`."""
+        """Stack the frame that `method` makes of each result: `table(svrs.Fit.volatility)`."""
         return self._stack(lambda one: method(cast(Result, one.result)))
 
     def __getitem__(self, key: Key) -> Result:
