@@ -57,11 +57,13 @@ def test_order_and_threads_change_no_bit(batch):
     assert_same(batch, svrs.fit_many(series, models, threads=3, **SMALL))
 
 
-def test_failures_and_warnings_stay_with_their_series(batch):
-    halted = np.where(np.arange(150) < 8, 0, SERIES["a"])
+def test_failures_and_warnings_stay_with_their_series():
+    models = {name: model.replace(priors={"sigma": 0.2}) for name, model in MODELS.items()}
+    batch = svrs.fit_many({"a": SERIES["a"]}, models, **SMALL)
+    halted = np.where(np.arange(150) < 12, 0, SERIES["a"])
     series = {"text": ["x"] * 99, "short": [0.1, -0.2], "halted": halted, "a": SERIES["a"]}
     filters = list(warnings.filters)
-    mixed = svrs.fit_many(series, MODELS, threads=4, **SMALL)
+    mixed = svrs.fit_many(series, models, threads=4, **SMALL)
     assert warnings.filters == filters
     status = mixed.status.filter(model="t")
     assert status["status"].to_list() == ["failed", "failed", "ok", "ok"]

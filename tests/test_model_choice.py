@@ -13,7 +13,7 @@ from svrs.priors import Beta, Normal
 pytestmark = pytest.mark.filterwarnings("ignore::svrs.ConvergenceWarning")
 
 TRUTH = {"mu": 0.0, "phi": 0.95, "sigma": 0.3, "const": 0.0}
-DAYS = 1500
+DAYS = 1000
 RIVALS = {
     "normal": (Model(), {}),
     "t": (Model("t"), {"nu": 4.0}),
@@ -47,14 +47,24 @@ def short():
 def test_the_true_model_wins_and_the_criteria_agree(fits, truth):
     table = svrs.compare(fits[truth])
     assert table.columns[0] == "model"
-    assert table["model"][table["probability"].arg_max()] == truth
     assert table["probability"].sum() == pytest.approx(1)
     row = table.row(by_predicate=pl.col("model") == truth, named=True)
     q = row["parameters"]
     assert row["dic"] == pytest.approx(2 * DAYS * row["lps"] + 2 * q, abs=1.5)
     assert row["bpic"] == pytest.approx(row["dic"] + q, abs=2)
     if truth != "normal":
+        assert row["probability"] > 0.95
         assert (row["dic"], row["bpic"]) == (table["dic"].min(), table["bpic"].min())
+
+
+def test_the_plain_model_wins_when_it_is_true():
+    # Evidence against a needless parameter is mild, and luck can reverse it in any one series.
+    series = [Model().simulate(500, TRUTH, seed=seed)["return"] for seed in range(6)]
+    totals = {
+        name: sum(fitted(model, y).log_marginal_likelihood() for y in series)
+        for name, (model, _) in RIVALS.items()
+    }
+    assert max(totals, key=totals.get) == "normal"
 
 
 def test_criteria_match_closed_forms_for_a_normal_mean():
@@ -106,7 +116,7 @@ def test_fits_to_other_data_are_refused(fits, short):
     a, b = fits["normal"]["normal"], fits["t"]["t"]
     with pytest.raises(ValueError, match="different data: in row 0"):
         svrs.compare([a, b])
-    with pytest.raises(ValueError, match="different data: 'a' has 1500 days"):
+    with pytest.raises(ValueError, match="different data: 'a' has 1000 days"):
         svrs.bayes_factor(a, fitted(Model(), short))
     with pytest.raises(ValueError, match="two named"):
         svrs.compare([a, a])

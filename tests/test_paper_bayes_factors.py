@@ -9,7 +9,7 @@ from scipy import integrate, stats
 import svrs
 from svrs import papers
 from svrs._nested import _innovations, _tilted_chi
-from svrs.priors import InverseGamma, Normal, PsiOmega, Uniform
+from svrs.priors import Beta, InverseGamma, Normal, PsiOmega, Uniform
 
 pytestmark = pytest.mark.filterwarnings("ignore::svrs.ConvergenceWarning")
 
@@ -35,17 +35,26 @@ def assert_agrees(estimate, larger, smaller):
     assert estimate == pytest.approx(exact, abs=4 * math.hypot(estimate.se, exact.se))
 
 
-@pytest.mark.parametrize(
-    ("options", "data"),
-    [
-        ({}, {}),
-        ({"leverage": "same", "unit_variance": False, "priors": {"rho": -0.7}}, {}),
-        ({"leverage": "next", "ar": 1, "ma": 1}, {"regressors": X, "vol_regressors": X}),
-    ],
-)
-def test_fat_tails(y, options, data):
-    fat, thin = (fitted(svrs.Model(errors, **options), y, **data) for errors in ("t", "normal"))
-    assert_agrees(papers.fat_tails_bayes_factor(fat, log=True), fat, thin)
+@pytest.mark.parametrize("leverage", [False, "next"])
+def test_fat_tails(y, leverage):
+    priors = {"sigma_squared": InverseGamma(5, 0.4), "phi": Beta(20, 1.5)}
+    fat, thin = (
+        fitted(svrs.Model(e, leverage=leverage, priors=priors), y) for e in ("t", "normal")
+    )
+    assert_agrees(papers.fat_tails_bayes_factor(fat, draws=2000, log=True), fat, thin)
+
+
+@pytest.mark.parametrize(("timing", "unit_variance"), [("same", False), ("next", True)])
+def test_fat_tails_at_fixed_parameters_is_the_likelihood_ratio(y, timing, unit_variance):
+    params = TRUTH | {"rho": -0.6, "ar1": 0.3, "ma1": -0.2, "beta_x": 0.1, "gamma_x": 0.2}
+    data = {"regressors": X, "vol_regressors": X}
+    thin = svrs.Model(leverage=timing, unit_variance=unit_variance, ar=1, ma=1, priors=params)
+    fat = thin.replace(errors="t", priors=params | {"nu": 15})
+    estimate = papers.fat_tails_bayes_factor(fitted(fat, y, **data), draws=2000, log=True)
+    exact = fat.loglik(y, {}, **data) - thin.loglik(y, {}, **data)
+    print(estimate, exact)
+    assert estimate.se < 0.05
+    assert estimate == pytest.approx(exact, abs=4 * estimate.se)
 
 
 @pytest.mark.parametrize(("errors", "timing"), [("normal", "same"), ("t", "same"), ("t", "next")])

@@ -42,4 +42,4 @@ def _divert() -> None:
 
     _restore.enter_context(warnings.catch_warnings())
     warnings.simplefilter("always", SvrsWarning)
-    warnings.showwarning = show  # type: ignore[assignment]
+    warnings.showwarning = show
