@@ -52,7 +52,6 @@ def test_fat_tails_at_fixed_parameters_is_the_likelihood_ratio(y, timing, unit_v
     fat = thin.replace(errors="t", priors=params | {"nu": 15})
     estimate = papers.fat_tails_bayes_factor(fitted(fat, y, **data), draws=2000, log=True)
     exact = fat.loglik(y, {}, **data) - thin.loglik(y, {}, **data)
-    print(estimate, exact)
     assert estimate.se < 0.05
     assert estimate == pytest.approx(exact, abs=4 * estimate.se)
 
