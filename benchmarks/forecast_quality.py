@@ -1,6 +1,6 @@
 """Out-of-sample forecasts of risk on the bundled series: svrs against the usual rivals.
 
-    python benchmarks/forecast_quality.py [--days 750] [--series sp500 silver]
+    python benchmarks/forecast_quality.py [--days 500] [--series sp500 silver]
 
 Every method forecasts the last `--days` days of each series, one day ahead, from the same moving
 window. It prints Markdown. GJR-GARCH needs the `arch` package.
@@ -17,7 +17,8 @@ import polars as pl
 import svrs
 
 LEVELS = (0.01, 0.05)
-SERIES = ("sp500", "audusd", "phpusd", "silver", "gbpusd", "jpyusd")
+SERIES = ("sp500", "audusd", "silver", "jpyusd")
+MORE_SERIES = ("phpusd", "gbpusd", "demusd", "cadusd")
 MODELS = {
     "SV normal": svrs.Model(),
     "SV t": svrs.Model("t"),
@@ -59,11 +60,9 @@ def markdown(frame):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--days", type=int, default=750, help="days forecast in each series")
+    parser.add_argument("--days", type=int, default=500, help="days forecast in each series")
     parser.add_argument("--window", type=int, default=1000)
-    parser.add_argument(
-        "--series", nargs="+", default=SERIES, choices=(*SERIES, "demusd", "cadusd")
-    )
+    parser.add_argument("--series", nargs="+", default=SERIES, choices=SERIES + MORE_SERIES)
     parser.add_argument("--ess", type=int, default=500)
     parser.add_argument("--refit", type=int, default=10, help="days between GARCH estimates")
     parser.add_argument("--threads", type=int)
