@@ -23,9 +23,16 @@ def rows(options: argparse.Namespace) -> Iterator[list[str]]:
         y = demeaned(name)
         for label, (errors, leverage) in MODELS.items():
             model = svrs.Model(errors, leverage=leverage, mean="zero")
-            runs = [timed(model.fit, y, seed=seed, threads=1, progress=False) for seed in range(options.seeds)]
+            runs = [
+                timed(model.fit, y, seed=seed, threads=1, progress=False)
+                for seed in range(options.seeds)
+            ]
             ess, seconds = sum(least_ess(fit) for fit, _ in runs), sum(took for _, took in runs)
-            ours = [f"{seconds / len(runs):.2f}", f"{ess / 4000 / len(runs):.2f}", f"{ess / seconds:,.0f}"]
+            ours = [
+                f"{seconds / len(runs):.2f}",
+                f"{ess / 4000 / len(runs):.2f}",
+                f"{ess / seconds:,.0f}",
+            ]
             theirs = ["stochvol is missing", "", ""]
             if peer := stochvol(y, errors, leverage, options.peer_draws):
                 rate = peer["ess"] / peer["seconds"]
@@ -39,7 +46,16 @@ def main() -> None:
     parser.add_argument("--peer-draws", type=int, default=10_000)
     parser.add_argument("--seeds", type=int, default=3)
     print_machine()
-    header = ["series", "model", "seconds a fit", "ESS a draw", "ESS/s", "stochvol ESS", "stochvol ESS/s", "ratio"]
+    header = [
+        "series",
+        "model",
+        "seconds a fit",
+        "ESS a draw",
+        "ESS/s",
+        "stochvol ESS",
+        "stochvol ESS/s",
+        "ratio",
+    ]
     print_table(header, rows(parser.parse_args()))
 
 

@@ -56,7 +56,9 @@ def stochvol(y: Floats, errors: str, leverage: bool, draws: int) -> dict[str, fl
         given, drawn = Path(folder, "y.txt"), Path(folder, "draws.txt")
         np.savetxt(given, y)
         arguments = [given, drawn, errors, str(leverage).upper(), str(draws)]
-        run = subprocess.run(["Rscript", HERE / "stochvol.R", *arguments], capture_output=True, text=True)
+        run = subprocess.run(
+            ["Rscript", HERE / "stochvol.R", *arguments], capture_output=True, text=True
+        )
         if run.returncode == 3:
             return None
         if run.returncode:

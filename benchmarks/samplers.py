@@ -1,4 +1,4 @@
-"""Effective draws for each CPU second of the five samplers, and a "mixture" sweep beside stochvol's.
+"""Effective draws for each CPU second of the five samplers, and a sweep beside stochvol's.
 
 python benchmarks/samplers.py
 """
@@ -20,7 +20,12 @@ def main() -> None:
     def rows() -> Iterator[list[str]]:
         for sampler in ("collapsed", "mixture", "block", "rejection", "single-move"):
             fit, seconds = timed(model.fit, y, sampler=sampler, **quiet)
-            yield [sampler, f"{seconds:.1f}", f"{least_ess(fit):,.0f}", f"{least_ess(fit) / seconds:,.1f}"]
+            yield [
+                sampler,
+                f"{seconds:.1f}",
+                f"{least_ess(fit):,.0f}",
+                f"{least_ess(fit) / seconds:,.1f}",
+            ]
 
     print_table(["sampler", "seconds", "smallest ESS", "ESS/s"], rows())
     mixture = svrs.samplers.Mixture(warmup=0, thin=1)

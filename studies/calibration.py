@@ -19,7 +19,11 @@ from svrs.priors import HalfNormal, Normal
 
 # The default priors of these depend on the data, so they cannot generate it.
 PRIORS = svrs.Priors(
-    mu=Normal(0, 1), sigma=HalfNormal(0.4), const=Normal(0, 0.3), beta=Normal(0, 1), gamma=Normal(0, 0.3)
+    mu=Normal(0, 1),
+    sigma=HalfNormal(0.4),
+    const=Normal(0, 0.3),
+    beta=Normal(0, 1),
+    gamma=Normal(0, 0.3),
 )
 LAWS = ("normal", "t", "ged", "laplace", "normal-lognormal", "skew-normal", "skew-t")
 CASES = {
@@ -77,7 +81,8 @@ def main() -> None:
         found += tests.values()
     overall = min(1, len(found) * min(found))
     caught = p_values({"all": np.concatenate(planted)})["all"]
-    print(f"Bonferroni p-value of {len(found)} tests: {overall:.3f}; without the Jacobian: {caught:.1e}")
+    print(f"Bonferroni p-value of {len(found)} tests: {overall:.3f}")
+    print(f"Without the Jacobian: {caught:.1e}")
     raise SystemExit(not overall > SIGNIFICANCE > caught)
 
 

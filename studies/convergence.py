@@ -65,7 +65,10 @@ def main() -> None:
     parser.add_argument("--no-hard", action="store_true")
     options = parser.parse_args()
     warnings.simplefilter("ignore", svrs.ConvergenceWarning)
-    cases = [*(() if options.no_hard else hard()), *bundled([] if options.only_hard else options.series)]
+    cases = [
+        *(() if options.no_hard else hard()),
+        *bundled([] if options.only_hard else options.series),
+    ]
     misses = sum(not converges(*case) for case in cases)
     print(f"{len(cases) - misses} passed, {misses} failed")
     raise SystemExit(misses > 0)

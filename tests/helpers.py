@@ -64,7 +64,9 @@ def reference_errors(case, y, draws):
     errors = {}
     for row in fit.summary().iter_rows(named=True):
         name, known = row["parameter"], case["parameters"][row["parameter"]]
-        errors[f"{name} median"] = (row["median"] - known["median"]) / known["sd"] / (0.1 + own_error)
+        errors[f"{name} median"] = (
+            (row["median"] - known["median"]) / known["sd"] / (0.1 + own_error)
+        )
         ratio = (row["q95"] - row["q5"]) / (known["q95"] - known["q5"])
         errors[f"{name} width"] = (ratio - 1) / (0.1 + own_error)
     if "log_marginal_likelihood" in case:

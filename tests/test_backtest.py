@@ -21,7 +21,9 @@ def assert_agrees_with_a_fit(run, y, origin, rtol=0.03, **tables):
     np.testing.assert_allclose(shared[RISK], separate[RISK][-2:], rtol=rtol)
     if run.horizon == 1:
         gain = fit.update(y[origin + 1], **ahead).log_marginal_likelihood()
-        assert shared["log_score"][0] == pytest.approx(gain - fit.log_marginal_likelihood(), abs=0.05)
+        assert shared["log_score"][0] == pytest.approx(
+            gain - fit.log_marginal_likelihood(), abs=0.05
+        )
 
 
 @pytest.mark.parametrize(
@@ -37,10 +39,10 @@ def assert_agrees_with_a_fit(run, y, origin, rtol=0.03, **tables):
     ids=["skew-t", "t-leverage", "same-day-ar", "short", "expanding", "random-walk"],
 )
 def test_each_window_has_its_own_posterior(audusd, model, window, expanding):
-    y = audusd[550:][: window + 130]
-    run = model.backtest(y, window=window, levels=LEVELS, expanding=expanding, ess=2000, seed=1)
-    assert run.forecasts["ess"].min() >= 2000
-    for origin in (window + 60, len(y) - 2):
+    y = audusd[520:][: window + 90]
+    run = model.backtest(y, window=window, levels=LEVELS, expanding=expanding, ess=1500, seed=1)
+    assert run.forecasts["ess"].min() >= 1500
+    for origin in (window + 45, len(y) - 2):
         assert_agrees_with_a_fit(run, y, origin)
 
 

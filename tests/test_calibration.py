@@ -5,7 +5,9 @@ from calibration import SIGNIFICANCE, p_values, ranks
 
 
 def test_ranks_are_uniform_and_a_missing_jacobian_is_caught():
-    cases = [ranks(case, replications=100, days=40) for case in ("normal", "same-day", "regressors")]
+    cases = [
+        ranks(case, replications=100, days=40) for case in ("normal", "same-day", "regressors")
+    ]
     planted = np.concatenate([shares.pop("no Jacobian") for shares in cases])
     found = [p for shares in cases for p in p_values(shares).values()]
     assert len(found) * min(found) > SIGNIFICANCE

@@ -29,7 +29,11 @@ def test_every_simd_level_agrees_with_the_plain_filter(errors, leverage):
     model = svrs.Model(errors, leverage=leverage, ar=1, ma=1)
     x, w = rng.normal(size=(2, 40))
     params = params_for(errors, leverage, phi=0.85, ar1=0.3, ma1=0.2, beta_x1=0.5, gamma_x1=0.2)
-    y = model.simulate(40, params, regressors=x, vol_regressors=w, seed=2)["return"].to_numpy().copy()
+    y = (
+        model.simulate(40, params, regressors=x, vol_regressors=w, seed=2)["return"]
+        .to_numpy()
+        .copy()
+    )
     y[[0, 17, 18]] = np.nan
     problem, values = engine(model, y, params, x=x, w=w)
     # Unlike draws in one batch, and a batch that is not full.

@@ -27,7 +27,9 @@ def test_a_drawn_path_has_the_law_of_the_true_one(errors, leverage):
     assert stats.kstest(eta, "norm").pvalue > 1e-3
     assert stats.ks_2samp(eps, true_eps).pvalue > 1e-3
     assert abs(np.corrcoef(eta[1:], eta[:-1])[0, 1]) < 0.03
-    assert np.corrcoef(eta, eps)[0, 1] == pytest.approx(np.corrcoef(true_eta, true_eps)[0, 1], abs=0.03)
+    assert np.corrcoef(eta, eps)[0, 1] == pytest.approx(
+        np.corrcoef(true_eta, true_eps)[0, 1], abs=0.03
+    )
 
 
 @pytest.mark.parametrize(("errors", "leverage"), MODELS)

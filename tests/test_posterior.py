@@ -98,7 +98,9 @@ def test_percent_and_decimals_give_the_same_answers(audusd):
     converted = b["mean"].to_numpy() * [1, 1, 1, 1, 100, 100] + [2 * np.log(100), 0, 0, 0, 0, 0]
     assert (np.abs(a["mean"] - converted) < a["mcse"]).all()
     risks = [fit.forecast(regressors={"wave": [0.5]}) for fit in (percent, decimal)]
-    np.testing.assert_allclose(risks[0]["value_at_risk"], 100 * risks[1]["value_at_risk"], rtol=5e-3)
+    np.testing.assert_allclose(
+        risks[0]["value_at_risk"], 100 * risks[1]["value_at_risk"], rtol=5e-3
+    )
 
 
 def test_all_parameters_can_be_fixed(audusd):

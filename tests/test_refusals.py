@@ -123,3 +123,18 @@ def test_hard_series(errors, kind):
     fast = svrs._core.log_likelihoods(fit._problem, draws.to_numpy(), fit._present.tier, fit._job)
     confirmed = [model.loglik(y * unit, row) for row in draws.iter_rows(named=True)]
     np.testing.assert_allclose(fast, confirmed, atol=0.03)
+
+
+def test_zeros_that_run_away_are_refused():
+    y = svrs.Model().simulate(150, PARAMS | {"const": 0}, seed=0)["return"].to_numpy().copy()
+    y[:9] = 0
+    with pytest.raises(ValueError, match='zeros="missing"'):
+        svrs.Model(mean="zero").fit(y, seed=1)
+
+
+def test_an_explosive_shift_is_not_mistaken_for_a_good_fit():
+    model, w = svrs.papers.asai("normal"), np.arange(120) % 5 == 0
+    fit = model.fit(Y, vol_regressors=w, seed=1)
+    assert fit.summary()["r_hat"].max() < 1.01
+    explosive = np.array([[0, 1.5, 0.2, 0, -1.0]])
+    assert svrs._core.log_likelihoods(fit._problem, explosive, 0, fit._job)[0] < -1e3

@@ -17,7 +17,14 @@ def results(y, threads):
     model = svrs.Model("skew-t", leverage=True)
     fit = model.fit(y[:150], draws=300, seed=7, threads=threads)
     run = model.backtest(y[:190], window=150, horizon=2, ess=100, seed=7, threads=threads)
-    frames = [fit.draws, fit.volatility(), fit.forecast(3), fit.paths(40), run.forecasts]
+    frames = [
+        run.tests(),
+        fit.draws,
+        fit.volatility(),
+        fit.forecast(3),
+        fit.paths(40),
+        run.forecasts,
+    ]
     return [frame.rows() for frame in [*frames, fit.residuals(draws=80)]]
 
 
@@ -65,7 +72,7 @@ def test_other_threads_run_during_a_fit(audusd):
         frame = sys._current_frames().get(worker.ident)
         frames.add(frame and frame.f_code.co_name)
         worker.join(0.005)
-    assert "run_sampler" in frames or "_run_collapsed" in frames
+    assert "run_sampler" in frames
 
 
 def test_the_bar_shows_on_request_and_not_in_a_pipe(audusd, capsys):

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from svrs._frames import numbers
 from svrs._pit import pit_of_backtest
 from svrs._residual_tests import residual_tests
 from svrs._writing import PathLike
@@ -74,7 +75,12 @@ class Backtest:
                 f"forecasts must be a polars frame with rows and the columns {FORECAST_COLUMNS}: "
                 "svrs.risk.from_forecasts builds a Backtest from your own forecasts"
             )
-        object.__setattr__(self, "forecasts", self.forecasts.fill_nan(None))
+        # By way of NumPy, since polars' queries hang in a forked child.
+        columns = [
+            numbers(column.name, column.to_numpy()) if column.dtype.is_float() else column
+            for column in self.forecasts
+        ]
+        object.__setattr__(self, "forecasts", pl.DataFrame(columns))
         origins = self.forecasts.height // len(self.levels)
         if self.predictive_variance is not None and len(self.predictive_variance) != origins:
             raise ValueError(
@@ -85,7 +91,7 @@ class Backtest:
     @property
     def levels(self) -> tuple[float, ...]:
         """The levels of value at risk, in ascending order."""
-        return tuple(self.forecasts["level"].unique().sort())
+        return tuple(np.unique(self.forecasts["level"].to_numpy()).tolist())
 
     def tests(self) -> pl.DataFrame:
         """Test and score the forecasts, with one row for each level.
@@ -169,12 +175,12 @@ class Backtest:
         return ", ".join(parts)
 
     def _counts(self) -> pl.DataFrame:
-        level, gap = pl.col("level"), pl.col("return") - pl.col("value_at_risk")
-        violated = pl.when(level < 0.5).then(gap < 0).otherwise(gap > 0)
-        return (
-            self.forecasts.with_columns(violated=violated)
-            .group_by("level")
-            .agg(observations=pl.col("violated").count(), violations=pl.col("violated").sum())
-            .with_columns(expected=pl.col("observations") * pl.min_horizontal(level, 1 - level))
-            .sort("level")
+        levels, returns, limits = (
+            self.forecasts[name].to_numpy() for name in ("level", "return", "value_at_risk")
         )
+        rows = []
+        for level in self.levels:
+            gaps = (returns - limits)[levels == level] * (1 if level < 0.5 else -1)
+            days = int(np.sum(~np.isnan(gaps)))
+            rows.append((level, days, int(np.sum(gaps < 0)), days * min(level, 1 - level)))
+        return pl.DataFrame(rows, ["level", "observations", "violations", "expected"], orient="row")

@@ -16,7 +16,7 @@ from svrs._arguments import check_count, check_flag, check_levels
 from svrs._arviz import to_arviz
 from svrs._columns import Floats
 from svrs._criteria import information_criteria
-from svrs._display import html_table
+from svrs._display import html_table, text_table
 from svrs._estimate import Estimate
 from svrs._frames import check_cells, daily_frame, numbers, simulated_frame
 from svrs._job import Job, Seed, check_threads, resolve_seed, watched
@@ -185,10 +185,10 @@ class Fit:
             table = _core.forecast(
                 self._problem, self._present, future, levels, cumulative, paths, seed, job
             )
-        if np.isnan(table).any():
+        if (broken := np.isnan(table).any(axis=1)).any():
             raise ValueError(
-                f"the forecast overflows at horizon {np.isnan(table).argmax() // 3 // len(levels) + 1}"
-                ": the volatility is explosive under this posterior. Use a shorter horizon."
+                f"the forecast overflows at horizon {broken.argmax() // len(levels) + 1}: the "
+                "volatility is explosive under this posterior. Use a shorter horizon."
             )
         names = ["value_at_risk", "expected_shortfall", "volatility"]
         days = np.repeat(np.arange(1, horizon + 1), len(levels))
@@ -245,8 +245,8 @@ class Fit:
         if posterior is not None:
             return replace(self, _sample=sample, _posterior=posterior)
         chains, draws, _ = self._posterior.values.shape
-        settings = (self._sampler, (chains, draws), self.seed, self._threads, None)
-        return fit_sample(self.model, sample, *settings)
+        with watched("Fit", self._threads) as job:
+            return fit_sample(self.model, sample, self._sampler, (chains, draws), self.seed, job)
 
     def log_marginal_likelihood(self) -> Estimate:
         """The log density of the returns under the model and its priors, by importance sampling.
@@ -309,15 +309,7 @@ class Fit:
         return prior_sensitivity(self, priors)
 
     def __repr__(self) -> str:
-        with pl.Config(
-            tbl_rows=-1,
-            tbl_cols=-1,
-            tbl_width_chars=200,
-            tbl_formatting="NOTHING",
-            tbl_hide_dataframe_shape=True,
-            tbl_hide_column_data_types=True,
-        ):
-            return f"{self._headline}\n{self._rounded_summary}"
+        return f"{self._headline}\n{text_table(self._rounded_summary)}"
 
     @property
     def _headline(self) -> str:
@@ -329,12 +321,12 @@ class Fit:
 
     @property
     def _rounded_summary(self) -> pl.DataFrame:
-        return self._summary.with_columns(
-            pl.col("mean", "sd", "q5", "median", "q95").round_sig_figs(4),
-            pl.col("mcse").round_sig_figs(2),
-            pl.col("ess_bulk", "ess_tail").round().cast(pl.Int64, strict=False),
-            pl.col("r_hat").round(3),
-        )
+        layouts = {"mcse": ".2g", "ess_bulk": ".0f", "ess_tail": ".0f", "r_hat": ".3f"}
+        columns = self._summary.to_dict(as_series=False)
+        for name, values in list(columns.items())[1:]:
+            layout, kind = layouts.get(name, ".4g"), int if name.startswith("ess") else float
+            columns[name] = [None if x is None else kind(format(x, layout)) for x in values]
+        return pl.DataFrame(columns)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_problem"}
@@ -414,16 +406,14 @@ def fit_sample(
     sampler: Any,
     shape: tuple[int, int],
     seed: int,
-    threads: int | None,
-    progress: bool | None,
+    job: Job,
 ) -> Fit:
     """Check the data, run `shape[0]` chains of `shape[1]` draws, and check those."""
     check_fit(sample, constant=model.mean == "constant")
     check_zeros(sample.series.values)
     problem, (chains, draws) = model._problem(sample), shape
-    with watched("Fit", threads, progress) as job:
-        posterior = run_sampler(sampler, problem, draws, chains, seed, job)
-    fit = Fit(model, seed, sample, posterior, sampler, threads)
+    posterior = run_sampler(sampler, problem, draws, chains, seed, job)
+    fit = Fit(model, seed, sample, posterior, sampler, job.threads or None)
     _warn_if_unconverged(fit._summary, problem.fixed(), posterior.values)
     return fit
 

@@ -134,7 +134,8 @@ class Model:
         model = self if zeros is None else self.replace(zeros=zeros)
         sample = read_sample(y, regressors, vol_regressors, model.zeros)
         sampler, seed = check_sampler(sampler), resolve_seed(seed)
-        return fit_sample(model, sample, sampler, (chains, draws), seed, threads, progress)
+        with watched("Fit", threads, progress) as job:
+            return fit_sample(model, sample, sampler, (chains, draws), seed, job)
 
     def backtest(
         self,

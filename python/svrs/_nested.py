@@ -129,10 +129,10 @@ def _ma_conditionals(fit: Fit, draws: int) -> tuple[Floats, Floats, Floats]:
     reach = max(3 * sampled.std(), 1e-6)
     ends = [min(sampled.min() - reach, 0), max(sampled.max() + reach, 0)]
     # The information on arcsin(ma1) is the same everywhere, so a spline in it is accurate.
-    angles = np.arcsin(np.clip(ends, -1 + 1e-9, 1 - 1e-9))
-    nodes = np.union1d(np.linspace(*angles, _NODES), [0])
-    nodes = nodes[(nodes == 0) | (np.abs(nodes) > np.ptp(angles) / (4 * _NODES))]
-    grid = np.union1d(np.sin(np.linspace(*angles, _GRID)), [0])
+    low, high = np.arcsin(np.clip(ends, -1 + 1e-9, 1 - 1e-9))
+    nodes = np.union1d(np.linspace(low, high, _NODES), [0])
+    nodes = nodes[(nodes == 0) | (np.abs(nodes) > (high - low) / (4 * _NODES))]
+    grid = np.union1d(np.sin(np.linspace(low, high, _GRID)), [0])
     without = model.replace(priors=_as_priors(model.priors).replace(ma1=0))._problem(fit._sample)
     log_prior = problem.log_prior(at(values[:1], grid)) - without.log_prior(values[:1])
     with watched("Savage-Dickey", fit._threads) as job:
@@ -219,7 +219,9 @@ def _without_leverage(path: _Path, prior: PsiOmega, rng: np.random.Generator) ->
 
     psi = path.params["sigma"] * path.params["rho"] * same_day
     with_it = first(psi * factors[0], path.first_variance(path.params["sigma"] ** 2) - psi**2)
-    return float(later + first(0, path.first_variance(squares / 2 / rng.gamma(shape))) - with_it)
+    return float(
+        later + first(0, path.first_variance(float(squares / 2 / rng.gamma(shape)))) - with_it
+    )
 
 
 def _spaced(fit: Fit, draws: int) -> Floats:

@@ -86,7 +86,7 @@ def distinct_draws(values: Floats) -> tuple[Floats, NDArray[np.int64]]:
 def spaced_draws(values: Floats, count: int) -> Floats:
     """`count` draws spread evenly over all chains, one in each row."""
     rows = values.reshape(-1, values.shape[-1])
-    return rows[((np.arange(count) + 0.5) * len(rows) / count).astype(int)]
+    return rows.take(((np.arange(count) + 0.5) * len(rows) / count).astype(int), axis=0)
 
 
 def locate(problem: _core.Problem, values: Floats, job: Job) -> Present:

@@ -78,7 +78,7 @@ def read_sample(
     argument: str = "y",
 ) -> Sample:
     """Coerce a caller's data. With `like`, the regressors must be those of that sample."""
-    if hasattr(y, "__len__") and getattr(y, "ndim", 1):
+    if hasattr(y, "__len__") and getattr(y, "shape", None) != ():
         _check_length(len(y), argument)
     series = as_series(y, argument=argument)
     size = np.abs(series.values)

@@ -82,7 +82,7 @@ def asai(errors: str = "ged", **arguments: Any) -> Model:
 
 
 def abanto_valle(errors: str = "skew-t", **arguments: Any) -> Model:
-    """Abanto-Valle et al. (2015): a zero mean, skew-t errors, and Jeffreys priors for their shape."""
+    """Abanto-Valle et al. (2015): a zero mean, skew-t errors, and Jeffreys priors."""
     priors = Priors(
         mu=Normal(0, 10),
         phi=Normal(0.95, 10),
@@ -94,7 +94,9 @@ def abanto_valle(errors: str = "skew-t", **arguments: Any) -> Model:
 
 
 def _shape(errors: str, arguments: dict[str, Any], **defaults: Any) -> Model:
-    return Model(errors, **(defaults | arguments | {"priors": None}))
+    options = defaults | arguments
+    options.pop("priors", None)
+    return Model(errors, **options)
 
 
 def _with_priors(shape: Model, papers: Priors, arguments: dict[str, Any]) -> Model:

@@ -23,7 +23,9 @@ class Batch(Mapping[Key, Result]):
     """
 
     def __init__(self, outcomes: dict[Key, Outcome], seeds: dict[Key, int], seed: int) -> None:
-        self._outcomes, self._seeds, self._seed = outcomes, seeds, seed
+        self._outcomes = outcomes
+        self._seeds = seeds
+        self._seed = seed
 
     @property
     def seed(self) -> int:

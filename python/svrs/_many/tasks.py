@@ -9,13 +9,12 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from svrs._backtest import Backtest
-from svrs._fit import Fit, _warn_if_unconverged
+from svrs._fit import Fit, fit_sample
 from svrs._job import Job
 from svrs._many.notices import collected_warnings
 from svrs._model import Model
 from svrs._rolling import check_plan, run_backtest
-from svrs._sample import Sample, check_fit, check_zeros, read_sample
-from svrs._samplers import run_sampler
+from svrs._sample import Sample, read_sample
 from svrs._series import Regressors
 
 Key = tuple[str, str]
@@ -52,13 +51,7 @@ class FitSettings:
     chains: int
 
     def run(self, model: Model, data: Data, seed: int, job: Job) -> Outcome:
-        sample = data.sample
-        check_fit(sample, constant=model.mean == "constant")
-        check_zeros(sample.series.values)
-        problem = model._problem(sample)
-        posterior = run_sampler("collapsed", problem, self.draws, self.chains, seed, job)
-        fit = Fit(model, seed, sample, posterior, "collapsed", job.threads)
-        _warn_if_unconverged(fit._summary, problem.fixed(), posterior.values)
+        fit = fit_sample(model, data.sample, "collapsed", (self.chains, self.draws), seed, job)
         forecast = fit.forecast(
             self.horizon,
             self.levels,

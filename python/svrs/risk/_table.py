@@ -97,8 +97,9 @@ class Row:
             return _losses.quantile_loss(self.tail)
         if name == "fissler_ziegel":
             return _losses.fissler_ziegel(self.tail)
-        rows = self.run.forecasts.filter(pl.col("level") == self.level)
-        scores = self.on_observed_days(rows["log_score"].cast(pl.Float64).to_numpy())
+        forecasts = self.run.forecasts
+        rows = forecasts["level"].to_numpy() == self.level
+        scores = self.on_observed_days(forecasts["log_score"].cast(pl.Float64).to_numpy()[rows])
         if not np.isfinite(scores).all():
             raise NotApplicableError("needs a predictive density for every day")
         return scores

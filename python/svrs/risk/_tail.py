@@ -45,10 +45,10 @@ class Tail:
     @classmethod
     def at_level(cls, forecasts: pl.DataFrame, level: float) -> Self:
         """Take one level from `Backtest.forecasts`. Missing days stay, as NaN."""
-        rows = forecasts.filter(pl.col("level") == level)
+        rows = forecasts["level"].to_numpy() == level
         sign = 1.0 if level < 0.5 else -1.0
         names = ("return", "value_at_risk", "expected_shortfall")
-        columns = (sign * rows[name].cast(pl.Float64).to_numpy() for name in names)
+        columns = (sign * forecasts[name].cast(pl.Float64).to_numpy()[rows] for name in names)
         return cls(expected_rate(level), sign, *columns)
 
     def observed(self, start: int = 0, step: int = 1) -> Self:

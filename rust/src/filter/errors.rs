@@ -101,51 +101,45 @@ pub fn in_lanes<V: Lanes>(
     (LaneDensity { form, log2_constant }, coupling)
 }
 
-/// A loop over cells that takes the density as a closure, and so is compiled once for each form.
-pub trait DensityLoop<V> {
-    type Output;
-    fn run(self, log2_kernel: impl Fn(V, V) -> V) -> Self::Output;
-}
-
 impl<V: Lanes> LaneDensity<V> {
-    /// Hands `body` the map `(x, term) -> log2 f(x) - log2_constant + term`.
-    #[inline(always)]
-    pub fn with_kernel<L: DensityLoop<V>>(&self, body: L) -> L::Output {
-        match self.form {
-            Form::Gaussian => body.run(
-                #[inline(always)]
-                |x: V, term| (x * x).mul_add(V::splat(-0.5 * LOG2_E), term),
-            ),
-            Form::Student { inverse_spread, power } => body.run(
-                #[inline(always)]
-                |x: V, term| (x * x * inverse_spread).log2_1p().mul_add(power, term),
-            ),
-            Form::Power { inverse_scale, exponent } => body.run(
-                #[inline(always)]
-                |x: V, term| {
-                    let log = (x.abs() * inverse_scale).log2() * exponent;
-                    log.min(V::splat(60.0)).exp2().mul_add(V::splat(-LOG2_E), term)
-                },
-            ),
-            Form::Table(ref curves) => body.run(
-                #[inline(always)]
-                |x: V, term| curves.at(x) + term,
-            ),
-        }
-    }
-
     /// `log2 f(x) - log2_constant + term`.
     #[inline(always)]
     pub fn log2_kernel(&self, x: V, term: V) -> V {
-        struct Once<V>(V, V);
-        impl<V> DensityLoop<V> for Once<V> {
-            type Output = V;
-            #[inline(always)]
-            fn run(self, log2_kernel: impl Fn(V, V) -> V) -> V {
-                log2_kernel(self.0, self.1)
+        self.log2_kernels([x], [term])[0]
+    }
+
+    /// The same for several at once, which hide each other's latency.
+    #[inline(always)]
+    pub fn log2_kernels<const N: usize>(&self, mut errors: [V; N], mut terms: [V; N]) -> [V; N] {
+        let factor = match self.form {
+            Form::Gaussian => {
+                for x in &mut errors {
+                    *x = *x * *x;
+                }
+                V::splat(-0.5 * LOG2_E)
             }
+            Form::Student { inverse_spread, power } => {
+                for x in &mut errors {
+                    *x = (*x * *x * inverse_spread).log2_1p();
+                }
+                power
+            }
+            Form::Power { inverse_scale, exponent } => {
+                for x in &mut errors {
+                    *x = ((x.abs() * inverse_scale).log2() * exponent).min(V::splat(60.0));
+                }
+                errors = V::exp2_each(errors);
+                V::splat(-LOG2_E)
+            }
+            Form::Table(ref curves) => {
+                errors = curves.at_each(errors);
+                V::splat(1.0)
+            }
+        };
+        for (term, x) in terms.iter_mut().zip(errors) {
+            *term = x.mul_add(factor, *term);
         }
-        self.with_kernel(Once(x, term))
+        terms
     }
 }
 

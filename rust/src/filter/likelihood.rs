@@ -2,38 +2,11 @@
 
 use rayon::prelude::*;
 
-use super::grid::{Setting, Tier, cell_width};
+use super::batching::{batches, pick, split};
+use super::grid::{Setting, Tier};
 use super::{plain, state};
 use crate::control::Result;
-use crate::model::{Leverage, Params};
-
-/// Groups of draws that are alike enough to share a pass. They depend on the draws alone, so
-/// results do not depend on the thread count.
-pub fn batches(setting: &Setting, draws: &[&Params]) -> Vec<Vec<usize>> {
-    // A batch costs what its dearest draw does, so draws whose steps span many cells go together.
-    let keys_of = |params: &&Params| {
-        let sharpness =
-            if params.law.is_empty() { 2.0 } else { setting.spec.law(params).outline().sharpness };
-        let span = params.sigma / cell_width(1.0, params.step_sd(), sharpness);
-        let tied = setting.spec.leverage() != Leverage::None;
-        [(3.0 * span.log2()).floor(), params.step_sd(), if tied { params.rho } else { params.phi }]
-    };
-    let keys: Vec<[f64; 3]> = draws.iter().map(keys_of).collect();
-    let sort = |indices: &mut [usize], key: usize| {
-        let order = |a: usize, b: usize, key: usize| keys[a][key].total_cmp(&keys[b][key]);
-        indices.sort_unstable_by(|&a, &b| order(a, b, 0).then(order(a, b, key)).then(a.cmp(&b)));
-    };
-    let mut order: Vec<usize> = (0..draws.len()).collect();
-    sort(&mut order, 1);
-    let lanes = setting.lanes();
-    let strip = lanes * (draws.len() / lanes / 4).isqrt().max(1);
-    order.chunks_mut(strip).for_each(|strip| sort(strip, 2));
-    order.chunks(lanes).map(<[usize]>::to_vec).collect()
-}
-
-pub fn pick<T: Copy>(items: &[T], indices: &[usize]) -> Vec<T> {
-    indices.iter().map(|&index| items[index]).collect()
-}
+use crate::model::Params;
 
 /// Runs `work` on each batch in parallel, and puts its results in the order of the draws. A draw
 /// that it answers with `None` is tried again at the next two tiers. If it underflows those too, it
@@ -114,11 +87,11 @@ pub fn sufficient_tier(setting: &Setting, probes: &[&Params]) -> Result<Tier> {
     let at = |tier: Tier, probes: &[&Params], together: usize| -> Result<Vec<f64>> {
         let setting = setting.at(tier);
         let run = |batch: &[&Params]| state::run_to_end(&setting, batch).map(|(values, _)| values);
-        Ok(probes
-            .par_chunks(together.min(setting.lanes()))
-            .map(run)
-            .collect::<Result<Vec<_>>>()?
-            .concat())
+        let batches: Vec<&[&Params]> = split(&setting, probes)
+            .into_iter()
+            .flat_map(|batch| probes[batch].chunks(together))
+            .collect();
+        Ok(batches.into_par_iter().map(run).collect::<Result<Vec<_>>>()?.concat())
     };
     // Unlike draws widen each other's bands, which would flatter the tier, so each runs alone.
     let mut alone = vec![0, probes.len() / 2, probes.len() - 1];

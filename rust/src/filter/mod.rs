@@ -1,5 +1,6 @@
 //! Filters, which integrate the volatility path out.
 
+pub mod batching;
 pub mod errors;
 pub mod grid;
 pub mod likelihood;

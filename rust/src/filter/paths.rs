@@ -5,8 +5,8 @@
 
 use rayon::prelude::*;
 
+use super::batching::{batches, pick};
 use super::grid::{Frame, Profile, Setting};
-use super::likelihood::{batches, pick};
 use crate::control::Result;
 use crate::math::random::{self, Stream};
 use crate::model::leverage::Coupling;

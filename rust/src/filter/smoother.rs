@@ -2,8 +2,8 @@
 
 use rayon::prelude::*;
 
+use super::batching::{batches, pick};
 use super::grid::{Frame, Pass, Profile, Setting};
-use super::likelihood::{batches, pick};
 use crate::control::Result;
 use crate::math::curve::hermite;
 use crate::math::lanes::cubic;

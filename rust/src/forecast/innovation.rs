@@ -100,9 +100,8 @@ impl Innovation {
     pub fn for_draws(spec: &Spec, draws: &[&Params], monitor: &Monitor) -> Result<Vec<Arc<Self>>> {
         let alike = |params: &&Params| params.law == draws[0].law;
         if draws.len() == 1 || (spec.leverage() != Leverage::Same && draws.iter().all(alike)) {
-            return Ok(draws.first().map_or(Vec::new(), |params| {
-                vec![Arc::new(Self::new(spec, params, 2)); draws.len()]
-            }));
+            let shared = draws.first().map(|params| Arc::new(Self::new(spec, params, 2)));
+            return Ok(shared.into_iter().cycle().take(draws.len()).collect());
         }
         draws
             .par_iter()

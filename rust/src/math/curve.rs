@@ -142,8 +142,19 @@ impl<V: Lanes> LaneCurves<V> {
 
     #[inline(always)]
     pub fn at(&self, x: V) -> V {
-        let distance = (x - self.centre).abs().mul_add(self.inverse_width, V::splat(1.0));
-        let first_row = x.if_above(self.centre, self.first_row[1], self.first_row[0]);
-        distance.min(self.last_knot).cubic_pieces(&self.table, first_row, self.bits)
+        self.at_each([x])[0]
+    }
+
+    #[inline(always)]
+    pub fn at_each<const N: usize>(&self, mut points: [V; N]) -> [V; N] {
+        let mut first_rows = points;
+        for (x, first_row) in points.iter_mut().zip(&mut first_rows) {
+            *first_row = x.if_above(self.centre, self.first_row[1], self.first_row[0]);
+            *x = (*x - self.centre)
+                .abs()
+                .mul_add(self.inverse_width, V::splat(1.0))
+                .min(self.last_knot);
+        }
+        V::cubic_pieces(points, &self.table, first_rows, self.bits)
     }
 }

@@ -60,9 +60,14 @@ pub trait Lanes:
     fn largest(self) -> f64;
     fn sum(self) -> f64;
 
-    /// Evaluates a table of cubics at `self >= 1`. Each octave has `2^bits` pieces, and each
-    /// lane's pieces begin at its `first_row`. Rows past the table read its last row.
-    fn cubic_pieces(self, table: &[[Self::Scalar; 4]], first_row: Self, bits: u32) -> Self;
+    /// Evaluates a table of cubics at points of at least 1. Each octave has `2^bits` pieces, and
+    /// each lane's pieces begin at its first row. Rows past the table read its last row.
+    fn cubic_pieces<const N: usize>(
+        points: [Self; N],
+        table: &[[Self::Scalar; 4]],
+        first_rows: [Self; N],
+        bits: u32,
+    ) -> [Self; N];
 
     #[inline(always)]
     fn zero() -> Self {
@@ -185,8 +190,15 @@ impl Lanes for f64 {
         self
     }
     #[inline(always)]
-    fn cubic_pieces(self, table: &[[f64; 4]], first_row: f64, bits: u32) -> f64 {
-        let (piece, place) = octave_piece(self, bits);
-        cubic(&table[(first_row as usize + piece).min(table.len() - 1)], place)
+    fn cubic_pieces<const N: usize>(
+        points: [f64; N],
+        table: &[[f64; 4]],
+        first_rows: [f64; N],
+        bits: u32,
+    ) -> [f64; N] {
+        std::array::from_fn(|index| {
+            let (piece, place) = octave_piece(points[index], bits);
+            cubic(&table[(first_rows[index] as usize + piece).min(table.len() - 1)], place)
+        })
     }
 }

@@ -390,22 +390,33 @@ impl<S: Register> Lanes for Packed<S> {
         Self::simd().reduce_sum_f32s(self.0).into()
     }
     #[inline(always)]
-    fn cubic_pieces(self, table: &[[f32; 4]], first_row: Self, bits: u32) -> Self {
-        let simd = Self::simd();
+    fn cubic_pieces<const N: usize>(
+        mut points: [Self; N],
+        table: &[[f32; 4]],
+        first_rows: [Self; N],
+        bits: u32,
+    ) -> [Self; N] {
+        let (simd, rounder) = (Self::simd(), Self::splat(ROUNDER));
         let last_row = u32::try_from(table.len()).unwrap().checked_sub(1).unwrap();
-        let raw = simd.sub_u32s(self.bits(), Self::whole(ONE));
-        let piece = simd.wrapping_dyn_shr_u32s(raw, Self::whole(23 - bits));
-        let rounder = Self::splat(ROUNDER);
-        let first_row = simd.sub_u32s((first_row + rounder).bits(), rounder.bits());
-        let rows = simd.min_u32s(simd.add_u32s(first_row, piece), Self::whole(last_row));
-        let mantissa = simd.wrapping_dyn_shl_u32s(raw, Self::whole(bits));
-        let mantissa = simd.and_u32s(mantissa, Self::whole(!EXPONENT));
-        let place = Self::from_bits(simd.or_u32s(mantissa, Self::whole(ONE))) - Self::splat(1.0);
+        let mut rows = [Self::whole(0); N];
+        for ((point, rows), first_row) in points.iter_mut().zip(&mut rows).zip(first_rows) {
+            let raw = simd.sub_u32s(point.bits(), Self::whole(ONE));
+            let piece = simd.wrapping_dyn_shr_u32s(raw, Self::whole(23 - bits));
+            let first_row = simd.sub_u32s((first_row + rounder).bits(), rounder.bits());
+            *rows = simd.min_u32s(simd.add_u32s(first_row, piece), Self::whole(last_row));
+            let mantissa = simd.wrapping_dyn_shl_u32s(raw, Self::whole(bits));
+            let mantissa = simd.and_u32s(mantissa, Self::whole(!EXPONENT));
+            *point = Self::from_bits(simd.or_u32s(mantissa, Self::whole(ONE))) - Self::splat(1.0);
+        }
         // Through memory: reloading each row number is cheaper than extracting it.
-        let rows = std::hint::black_box(std::slice::from_ref(&rows));
-        // SAFETY: the rows were capped at the last one.
-        let [a, b, c, d] = unsafe { Self::columns(table, cast_slice(&rows[..1])) };
-        d.mul_add(place, c).mul_add(place, b).mul_add(place, a)
+        let rows = std::hint::black_box(&rows);
+        for (place, rows) in points.iter_mut().zip(rows) {
+            // SAFETY: the rows were capped at the last one.
+            let [a, b, c, d] =
+                unsafe { Self::columns(table, cast_slice(std::slice::from_ref(rows))) };
+            *place = d.mul_add(*place, c).mul_add(*place * *place, b.mul_add(*place, a));
+        }
+        points
     }
 }
 
@@ -501,7 +512,7 @@ mod tests {
             let narrow: Vec<_> = table.iter().map(|row| row.map(V::narrow)).collect();
             let above_one = positive + V::splat(1.0);
             let first_rows = V::from_fn(|lane| 20.0 * lane as f64);
-            let looked_up = above_one.cubic_pieces(&narrow, first_rows, 2);
+            let [looked_up] = V::cubic_pieces([above_one], &narrow, [first_rows], 2);
             for lane in 0..V::COUNT {
                 let close = |ours: V, exact: f64| {
                     let error = (ours.lane(lane) - exact).abs();
@@ -512,7 +523,10 @@ mod tests {
                 close(positive.log2(), value.log2());
                 close(positive.log2_1p(), value.log2_1p());
                 close(positive.inverse_sqrt(), value.inverse_sqrt());
-                close(looked_up, above_one.lane(lane).cubic_pieces(&table, 20.0 * lane as f64, 2));
+                close(
+                    looked_up,
+                    f64::cubic_pieces([above_one.lane(lane)], &table, [20.0 * lane as f64], 2)[0],
+                );
             }
             let largest = (0..V::COUNT).map(|lane| power.lane(lane)).fold(f64::MIN, f64::max);
             assert_eq!(power.largest(), largest);

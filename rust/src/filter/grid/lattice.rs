@@ -73,7 +73,7 @@ impl Geometry {
 
     /// Keeps only the cells that a resumed draw can reach in a few days, to shorten the set-up.
     pub fn confine(&mut self, state: &State, days: usize) {
-        let travel = (days as f64).sqrt() * (16.0 * self.sigma + 4.0);
+        let travel = (days.max(2) as f64 - 1.0).sqrt() * (9.0 * self.sigma + 2.0);
         let ends = [state.first, state.first + state.mass.len() as i32].map(f64::from);
         let reverted = ends.map(|end| self.mean + self.phi * (end - self.mean));
         let drift = days as f64 * (reverted[0] - ends[0]).abs().max((reverted[1] - ends[1]).abs());

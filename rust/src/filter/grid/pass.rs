@@ -232,10 +232,11 @@ fn write_residuals<V: Lanes>(
     data: &Data,
 ) {
     let scale = (-0.5 * anchor).exp().min(f64::MAX);
-    // Larger errors would overflow when squared, and have no density to speak of.
+    // Larger errors would overflow when squared. As infinities they end the lane.
     let limit = (0.24 * V::MAX_EXPONENT).exp2();
     let write = |slot: &mut V, scaled: f64| {
-        slot.scalars_mut()[lane] = V::narrow(scaled.clamp(-limit, limit))
+        slot.scalars_mut()[lane] =
+            V::narrow(if scaled.abs() > limit { f64::INFINITY } else { scaled })
     };
     if params.has_memory() || !params.beta.is_empty() {
         for (day, (slot, (residual, _))) in

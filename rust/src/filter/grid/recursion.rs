@@ -9,7 +9,7 @@ use super::band::Band;
 use super::convolution::Convolution;
 use super::coupled::Coupled;
 use super::lattice::Lattice;
-use crate::filter::errors::{DensityLoop, LaneCoupling, LaneDensity};
+use crate::filter::errors::{LaneCoupling, LaneDensity};
 use crate::math::lanes::Lanes;
 use crate::model::Leverage;
 
@@ -109,13 +109,25 @@ impl<V: Lanes> Recursion<V> {
             }
             return total;
         };
-        let inverse_volatility = &self.lattice.inverse_volatility[cells.clone()];
-        self.density.with_kernel(Weigh {
-            residual,
-            mass,
-            inverse_volatility,
-            log2_weight: &self.lattice.log2_weight[cells],
-        })
+        let (groups, rest) = mass.as_chunks_mut::<4>();
+        let inverses = self.lattice.inverse_volatility[cells.clone()].as_chunks::<4>();
+        let weights = self.lattice.log2_weight[cells].as_chunks::<4>();
+        let mut total = V::zero();
+        for ((mass, &inverse), &weight) in rest.iter_mut().zip(inverses.1).zip(weights.1) {
+            *mass = *mass * self.density.log2_kernel(residual * inverse, weight).exp2();
+            total = total + *mass;
+        }
+        for ((group, &(mut errors)), &weights) in groups.iter_mut().zip(inverses.0).zip(weights.0) {
+            for error in &mut errors {
+                *error = *error * residual;
+            }
+            let densities = V::exp2_each(self.density.log2_kernels(errors, weights));
+            for (mass, density) in group.iter_mut().zip(densities) {
+                *mass = *mass * density;
+            }
+            total = total + ((group[0] + group[1]) + (group[2] + group[3]));
+        }
+        total
     }
 
     /// Starts a transition. Gives true if `to` is then complete, and false if its cells are yet
@@ -243,40 +255,5 @@ impl<V: Lanes> Recursion<V> {
         let total = total.if_above(V::splat(V::MAX_EXPONENT.exp2()), V::zero(), total);
         band.scale = total.if_above(least, V::splat(1.0) / total, V::zero());
         total.if_above(least, total.log2(), V::splat(f64::NAN))
-    }
-}
-
-struct Weigh<'a, V> {
-    residual: V,
-    mass: &'a mut [V],
-    inverse_volatility: &'a [V],
-    log2_weight: &'a [V],
-}
-
-impl<V: Lanes> DensityLoop<V> for Weigh<'_, V> {
-    type Output = V;
-
-    #[inline(always)]
-    fn run(self, log2_kernel: impl Fn(V, V) -> V) -> V {
-        let Self { residual, mass, inverse_volatility, log2_weight } = self;
-        let (groups, rest) = mass.as_chunks_mut::<4>();
-        let (inverses, weights) =
-            (inverse_volatility.as_chunks::<4>(), log2_weight.as_chunks::<4>());
-        let mut total = V::zero();
-        for ((mass, &inverse), &weight) in rest.iter_mut().zip(inverses.1).zip(weights.1) {
-            *mass = *mass * log2_kernel(residual * inverse, weight).exp2();
-            total = total + *mass;
-        }
-        for ((group, inverses), weights) in groups.iter_mut().zip(inverses.0).zip(weights.0) {
-            let mut logs = *weights;
-            for (log, &inverse) in logs.iter_mut().zip(inverses) {
-                *log = log2_kernel(residual * inverse, *log);
-            }
-            for (mass, density) in group.iter_mut().zip(V::exp2_each(logs)) {
-                *mass = *mass * density;
-            }
-            total = total + ((group[0] + group[1]) + (group[2] + group[3]));
-        }
-        total
     }
 }

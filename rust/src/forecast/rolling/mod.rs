@@ -56,7 +56,7 @@ pub struct Forecast {
 /// Origins that are filtered, and then forecast, in one parallel step.
 const STRETCH: usize = 16;
 /// New cohorts for one window, before it makes do with the draws that it has.
-const MOST_RECRUITS: usize = 6;
+const MOST_RECRUITS: usize = 8;
 /// A cohort retires when its effective size falls under this share of the target.
 const WORN_OUT: f64 = 0.08;
 

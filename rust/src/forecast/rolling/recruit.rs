@@ -7,8 +7,9 @@ use super::sharing::{self, Sharing};
 use super::sweep::Course;
 use super::{Study, Support, total_ess};
 use crate::control::{Monitor, Result};
+use crate::filter::batching::batches;
 use crate::filter::grid::Setting;
-use crate::filter::likelihood::{batches, sufficient_tier};
+use crate::filter::likelihood::sufficient_tier;
 use crate::forecast::innovation::Innovation;
 use crate::math::dense::Matrix;
 use crate::math::random;
@@ -65,12 +66,6 @@ impl<'a> Recruiter<'a> {
             || enlist(&setting, &space, &proposal, size.next_multiple_of(16), seed),
         );
         let sharing = sharing?;
-        if std::env::var("SVRS_DEBUG").is_ok() {
-            eprintln!(
-                "cohort at {origin} attempt {attempt} informed {informed} {sharing:?} {:?}",
-                setting.tier
-            );
-        } // DEBUG
         let lifespan = match sharing {
             Sharing::Pivot { starts, .. } => starts,
             _ => days.len(),

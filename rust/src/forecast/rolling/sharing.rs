@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use super::sweep::Track;
 use crate::control::Result;
+use crate::filter::batching::{batches, pick};
 use crate::filter::grid::Setting;
 use crate::filter::likelihood::{log_likelihoods, tolerance};
 use crate::math::dense::dot;
@@ -29,6 +30,7 @@ const WITNESSES: usize = 12;
 /// The cheapest sharing that is accurate on `probes`. The setting's data are the first window.
 pub fn choose(setting: &Setting, probes: &[&Params]) -> Result<Sharing> {
     let latest = setting.data.days().saturating_sub(WITNESSES);
+    let batches = batches(setting, probes);
     let mut starts = setting.data.days() / 4;
     while starts >= 4 {
         let checked = [starts - 1, most_shifted(setting, probes[0], starts)];
@@ -39,16 +41,16 @@ pub fn choose(setting: &Setting, probes: &[&Params]) -> Result<Sharing> {
         pivots.dedup();
         for pivot in pivots {
             let sharing = Sharing::Pivot { starts, pivot };
-            let track =
-                |batch: &[&Params]| Track::new(setting, sharing, batch, setting.data.days());
-            let tracks: Vec<Track> =
-                probes.par_chunks(setting.lanes()).map(track).collect::<Result<_>>()?;
+            let track = |batch: &Vec<usize>| {
+                Track::new(setting, sharing, &pick(probes, batch), setting.data.days())
+            };
+            let tracks: Vec<Track> = batches.par_iter().map(track).collect::<Result<_>>()?;
             let accurate = |(&start, exact): (&usize, &Vec<f64>)| {
-                let shared = tracks.iter().flat_map(|track| {
-                    track.log_likelihood(start).into_iter().take(setting.lanes())
-                });
-                let error: f64 =
-                    shared.zip(exact).map(|(shared, exact)| (shared - exact).abs()).sum();
+                let pairs = tracks
+                    .iter()
+                    .zip(&batches)
+                    .flat_map(|(track, batch)| track.log_likelihood(start).into_iter().zip(batch));
+                let error: f64 = pairs.map(|(shared, &probe)| (shared - exact[probe]).abs()).sum();
                 error <= 0.5 * tolerance(setting.data.days()) * probes.len() as f64
             };
             if checked.iter().zip(&exact).all(accurate) {

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use super::Study;
 use super::sharing::Sharing;
 use crate::control::Result;
+use crate::filter::batching::split;
 use crate::filter::grid::{Pass, PerDraw, Setting};
 use crate::forecast::mixture::Nodes;
 use crate::model::Params;
@@ -104,26 +105,26 @@ impl Track {
 
 pub struct Sweep<'a> {
     pub course: Course<'a>,
-    /// `None` where each window has its own pass.
-    tracks: Vec<Option<Track>>,
+    /// Each batch, with no track if each window has its own pass.
+    tracks: Vec<(Range<usize>, Option<Track>)>,
 }
 
 impl<'a> Sweep<'a> {
     /// Neighbouring draws should be alike. They will stand after `origin`.
     pub fn new(course: Course<'a>, draws: &[&Params], origin: usize) -> Result<Self> {
         let Course { setting, sharing, first_day, .. } = course;
-        let track = |batch: &[&Params]| match sharing {
-            Sharing::None => Ok(None),
-            _ => Track::new(&setting, sharing, batch, origin + 1 - first_day).map(Some),
+        let track = |batch: Range<usize>| {
+            let track = (sharing != Sharing::None).then(|| {
+                Track::new(&setting, sharing, &draws[batch.clone()], origin + 1 - first_day)
+            });
+            Ok((batch, track.transpose()?))
         };
-        Ok(Self {
-            course,
-            tracks: draws
-                .par_chunks(setting.lanes())
-                .with_max_len(1)
-                .map(track)
-                .collect::<Result<_>>()?,
-        })
+        let tracks = split(&setting, draws)
+            .into_par_iter()
+            .with_max_len(1)
+            .map(track)
+            .collect::<Result<_>>()?;
+        Ok(Self { course, tracks })
     }
 
     /// By origin, then draw. The origins must follow on from the last ones.
@@ -134,9 +135,9 @@ impl<'a> Sweep<'a> {
         origins: Range<usize>,
     ) -> Result<Vec<Vec<Record>>> {
         let Course { study, setting, first_day, .. } = self.course;
-        let lanes = setting.lanes();
-        let follow = |(index, (track, batch)): (usize, (&mut Option<Track>, &[&Params]))| {
-            let thinning = (index * lanes, &sharpness[index * lanes..]);
+        let follow = |(indices, track): &mut (Range<usize>, Option<Track>)| {
+            let (batch, thinning) =
+                (&draws[indices.clone()], (indices.start, &sharpness[indices.clone()]));
             let record = |origin: usize| {
                 let days = study.days_of(origin);
                 let start = days.start - first_day;
@@ -152,7 +153,7 @@ impl<'a> Sweep<'a> {
             setting.monitor.check()?;
             origins.clone().map(record).collect::<Result<Vec<_>>>()
         };
-        let tracks = self.tracks.par_iter_mut().zip(draws.par_chunks(lanes)).enumerate();
+        let tracks = self.tracks.par_iter_mut();
         let by_batch: Vec<Vec<Vec<Record>>> =
             tracks.with_max_len(4).map(follow).collect::<Result<_>>()?;
         let mut by_origin: Vec<Vec<Vec<Record>>> =

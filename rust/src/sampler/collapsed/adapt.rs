@@ -85,21 +85,13 @@ impl<'a> Adapter<'a> {
             self.target.evaluate(&mut drawn, !self.silent)?;
             let log_weights: Vec<f64> = drawn.iter().map(Candidate::log_weight).collect();
             self.efficiency = effective_size(&normalised(&log_weights)) / size as f64;
-            if std::env::var("SVRS_DEBUG").is_ok() {
-                eprintln!(
-                    "round {round} size {size} eff {:.3} pass {:.2} tier {:?} evals {}",
-                    self.efficiency,
-                    passage.log_mean().exp(),
-                    self.target.setting.tier,
-                    self.target.evaluations()
-                );
-            } // DEBUG
             self.learn(drawn, passage.log_mean());
             if self.pool.is_empty() {
                 refuse!(
                     "no draw near the posterior mode has a likelihood above zero: check the priors and the data"
                 );
             }
+            self.typical(3).iter().try_for_each(|one| self.target.check_zeros(&one.params))?;
             // Early, since a run at too low a tier is wasted.
             if round == 1
                 && !self.confirm_tier(

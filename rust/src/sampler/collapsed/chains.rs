@@ -167,27 +167,6 @@ pub fn run(adapter: &Adapter, request: Request, effort: Effort, attempt: usize) 
         .iter()
         .any(|(_, prior)| prior.fixed().is_none() && !prior.is_integer());
     let mixed = !continuous || moved_freely(&chains);
-    if std::env::var("SVRS_DEBUG").is_ok() {
-        let w = normalised(&proposed.iter().map(Candidate::log_weight).collect::<Vec<_>>());
-        let mut o: Vec<usize> = (0..w.len()).collect();
-        o.sort_by(|&a, &b| w[b].total_cmp(&w[a]));
-        eprintln!(
-            "run {effort:?} mixed {mixed} eff {:.3} pass {:.2} {acceptance:?}",
-            effective_size(&w) / w.len() as f64,
-            passage.log_mean().exp()
-        );
-        for &i in o.iter().take(3) {
-            let mut z = Vec::new();
-            proposal.ellipse.whiten(&proposed[i].point, &mut z);
-            eprintln!(
-                "   w {:.1} z {:.1?} {:.4?} {:.1?}",
-                w[i] * w.len() as f64,
-                z,
-                spec.values(&proposed[i].params),
-                proposal.log_factors(&proposed[i].point, &mut Vec::new())
-            );
-        }
-    } // DEBUG
     let values: Vec<f64> = chains.iter().flat_map(|chain| &chain.values).copied().collect();
     Ok(Run {
         visited: values

@@ -63,6 +63,7 @@ pub fn search(target: &mut Target) -> Result<Mode> {
         if next.log_posterior < best.log_posterior + 0.02 {
             break;
         }
+        target.check_zeros(&next.params)?;
         best = next;
     }
     Ok(Mode { point: best.point, covariance })

@@ -83,7 +83,7 @@ impl Proposal {
     }
 
     /// The log density of the mixture, and the log chance of passing the screen.
-    pub fn log_factors(&self, point: &[f64], scratch: &mut Vec<f64>) -> (f64, f64) {
+    fn log_factors(&self, point: &[f64], scratch: &mut Vec<f64>) -> (f64, f64) {
         let log_mixture = self.mixture.log_density(point, scratch);
         (
             log_mixture,

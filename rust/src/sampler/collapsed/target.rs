@@ -7,9 +7,10 @@ use rayon::prelude::*;
 use super::space::Space;
 use crate::control::Result;
 use crate::filter::grid::Setting;
-use crate::filter::likelihood::for_each_draw;
+use crate::filter::likelihood::{for_each_draw, log_likelihood_parts};
 use crate::filter::state::{self, State};
 use crate::model::Params;
+use crate::refuse;
 
 #[derive(Debug, Clone)]
 pub struct Candidate {
@@ -93,6 +94,31 @@ impl<'a> Target<'a> {
                 (candidate.log_posterior, candidate.state) =
                     (candidate.log_prior + log_likelihood, state);
             }
+        }
+        Ok(())
+    }
+
+    /// Exact zeros make the likelihood grow without limit as their volatility falls. Scattered
+    /// ones leave a sound mode far from that; this refuses a draw that has run off toward it.
+    pub fn check_zeros(&self, params: &Params) -> Result<()> {
+        let Setting { data, level, .. } = self.setting;
+        if params.sigma < 1.0 || !data.returns.contains(&0.0) {
+            return Ok(());
+        }
+        let scores = log_likelihood_parts(&self.setting, &[params], data.days())?
+            .into_iter()
+            .flatten()
+            .flatten();
+        if data
+            .returns
+            .iter()
+            .zip(scores)
+            .any(|(&value, score)| value == 0.0 && score + 0.5 * level > 6.0)
+        {
+            refuse!(
+                "the exact zeros in y drive the volatility toward zero, where the likelihood has no \
+             maximum. If they are holidays, a halt or a peg, pass zeros=\"missing\"."
+            );
         }
         Ok(())
     }

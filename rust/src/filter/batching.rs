@@ -1,0 +1,71 @@
+//! Which draws share a pass. A batch costs at least what its dearest draw does, and far more if
+//! its draws' lattices are unlike. Batches depend on the draws alone, never on the thread count.
+
+use std::ops::Range;
+
+use super::grid::{Setting, cell_width};
+use crate::model::{Leverage, Params};
+
+/// Draws of different classes never share a pass. Nearly all draws are of class zero.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Class {
+    /// Rises with the cells that the start covers: as `phi` nears 1, or a walk's `sigma` nears 0.
+    width: u8,
+    /// Rises with the cells that a step spans: as `|rho|` nears 1, or the law gets sharp.
+    span: u8,
+}
+
+impl Class {
+    fn of(setting: &Setting, params: &Params) -> Self {
+        let spec = setting.spec;
+        let sharpness =
+            if params.law.is_empty() { 2.0 } else { spec.law(params).outline().sharpness };
+        let span = params.sigma / cell_width(1.0, params.step_sd(), sharpness);
+        let width = spec.start_variance(params).sqrt() / params.sigma;
+        Self { width: (0.5 * (width / 6.0).log2()) as u8, span: (2.0 * (span / 1.6).log2()) as u8 }
+    }
+
+    fn runs_alone(self) -> bool {
+        self.width >= 4 || self.span >= 7
+    }
+}
+
+fn cut(classes: &[Class], lanes: usize) -> Vec<Range<usize>> {
+    let (mut batches, mut first) = (Vec::new(), 0);
+    for run in classes.chunk_by(PartialEq::eq) {
+        for batch in run.chunks(if run[0].runs_alone() { 1 } else { lanes }) {
+            batches.push(first..first + batch.len());
+            first += batch.len();
+        }
+    }
+    batches
+}
+
+/// Cuts draws into batches, in the order that they have.
+pub fn split(setting: &Setting, draws: &[&Params]) -> Vec<Range<usize>> {
+    cut(&draws.iter().map(|params| Class::of(setting, params)).collect::<Vec<_>>(), setting.lanes())
+}
+
+/// Sorts draws into batches, and gives their indices.
+pub fn batches(setting: &Setting, draws: &[&Params]) -> Vec<Vec<usize>> {
+    let tied = setting.spec.leverage() != Leverage::None;
+    let keys = |params: &&Params| {
+        (Class::of(setting, params), [params.step_sd(), if tied { params.rho } else { params.phi }])
+    };
+    let (classes, keys): (Vec<Class>, Vec<[f64; 2]>) = draws.iter().map(keys).unzip();
+    let sort = |indices: &mut [usize], key: usize| {
+        indices.sort_unstable_by(|&a, &b| {
+            classes[a].cmp(&classes[b]).then(keys[a][key].total_cmp(&keys[b][key])).then(a.cmp(&b))
+        });
+    };
+    let mut order: Vec<usize> = (0..draws.len()).collect();
+    sort(&mut order, 0);
+    let lanes = setting.lanes();
+    let strip = lanes * (draws.len() / lanes / 4).isqrt().max(1);
+    order.chunks_mut(strip).for_each(|strip| sort(strip, 1));
+    cut(&pick(&classes, &order), lanes).into_iter().map(|batch| order[batch].to_vec()).collect()
+}
+
+pub fn pick<T: Copy>(items: &[T], indices: &[usize]) -> Vec<T> {
+    indices.iter().map(|&index| items[index]).collect()
+}
