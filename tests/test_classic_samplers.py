@@ -65,7 +65,7 @@ NARROW = Priors(phi=priors.Uniform(0.8, 0.81), sigma=0.5, const=priors.Uniform(0
 def test_agrees_with_the_collapsed_sampler_despite_gaps(model, kind, data):
     y = simulated()
     y[[0, 50, 51, 52, DAYS - 1]] = np.nan
-    fit = model.fit(y, sampler=kind(warmup=300, thin=4), chains=2, seed=1, **data)
+    fit = model.fit(y, sampler=kind(warmup=300, thin=8), chains=2, seed=1, **data)
     assert_same_posterior(fit.draws, model.fit(y, seed=1, **data).draws)
 
 

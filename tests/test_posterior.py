@@ -141,3 +141,14 @@ def test_papers_symbols(audusd):
     assert (fit.paper_draws("asai")["beta_1"] == -ours["ma1"]).all()
     assert (fit.paper_draws("chan_hsiao")["mu"] == ours["const"]).all()
     assert "sigma^2" in fit.summary(paper="abanto_valle")["parameter"]
+
+
+def test_a_volatility_regressor_beside_a_persistent_path():
+    # Near phi = 1 the regressor's mean moves the level far more than mu does.
+    model, w = svrs.papers.asai("normal"), np.arange(1500) % 5 == 0
+    truth = {"mu": -3, "phi": 0.98, "sigma": 0.12, "const": 0, "gamma_x1": 0.3}
+    y = model.simulate(1500, truth, vol_regressors=w, seed=1)["return"]
+    fit = model.fit(y, vol_regressors=w, seed=1)
+    assert fit.summary()["ess_bulk"].min() > 400
+    for name, value in truth.items():
+        assert fit.draws[name].min() < value < fit.draws[name].max()

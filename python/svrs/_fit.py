@@ -166,7 +166,8 @@ class Fit:
         """Risk on each of the next `horizon` days, with the parameters' uncertainty included.
 
         `value_at_risk` is a quantile of the return, and `expected_shortfall` the mean return
-        beyond it. `volatility` is the mean of `exp(h / 2)`.
+        beyond it. `volatility` is the mean of `exp(h / 2)`, or with `cumulative` that of the root
+        of the sum of `exp(h)`.
 
         Args:
             horizon: The number of days ahead.

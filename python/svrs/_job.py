@@ -3,6 +3,7 @@
 import importlib.util
 import secrets
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -74,6 +75,9 @@ def _in_notebook() -> bool:
 
 
 def _has_audience() -> bool:
+    # Calls on worker threads belong to a larger job, which has its own bar.
+    if threading.current_thread() is not threading.main_thread():
+        return False
     return _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from svrs._fit import Fit, fit_sample
+from svrs._job import watched
 from svrs._model import Model
 from svrs._samplers import check_sampler
 from svrs.priors import Prior, Priors, _as_priors
@@ -22,11 +23,12 @@ def prior_sensitivity(fit: Fit, priors: Any) -> pl.DataFrame:
     # The papers' samplers take only their own families of priors.
     sampler = check_sampler("collapsed")
     chains, draws = fit._posterior.values.shape[:2] if fit.sampler == "collapsed" else (4, 1000)
-    settings = (sampler, (chains, draws), fit.seed, fit._threads, None)
+    settings = (sampler, (chains, draws), fit.seed)
     baseline = fit.summary()
     tables = [_rows(_BASELINE, fit, baseline)]
     for name, model in models.items():
-        tables.append(_rows(name, fit_sample(model, fit._sample, *settings), baseline))
+        with watched("Fit", fit._threads) as job:
+            tables.append(_rows(name, fit_sample(model, fit._sample, *settings, job), baseline))
     return pl.concat(tables)
 
 

@@ -13,6 +13,10 @@ struct Class {
     width: u8,
     /// Rises with the cells that a step spans: as `|rho|` nears 1, or the law gets sharp.
     span: u8,
+    /// An explosive path leaves the others' band.
+    explosive: bool,
+    /// Regressors carry a path with long memory away from those with short memory.
+    drifting: bool,
 }
 
 impl Class {
@@ -22,11 +26,16 @@ impl Class {
             if params.law.is_empty() { 2.0 } else { spec.law(params).outline().sharpness };
         let span = params.sigma / cell_width(1.0, params.step_sd(), sharpness);
         let width = spec.start_variance(params).sqrt() / params.sigma;
-        Self { width: (0.5 * (width / 6.0).log2()) as u8, span: (2.0 * (span / 1.6).log2()) as u8 }
+        Self {
+            width: (0.5 * (width / 6.0).log2()) as u8,
+            span: (2.0 * (span / 1.6).log2()) as u8,
+            explosive: params.phi.abs() > 1.02,
+            drifting: params.phi > 0.98 && !params.gamma.is_empty(),
+        }
     }
 
     fn runs_alone(self) -> bool {
-        self.width >= 4 || self.span >= 7
+        self.explosive || self.width >= 4 || self.span >= 7
     }
 }
 

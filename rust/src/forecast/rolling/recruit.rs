@@ -93,9 +93,11 @@ fn from_support<'a>(setting: &Setting<'a>, support: &Support) -> Result<Guess<'a
         weights.extend(weighted.weights.iter().map(|weight| weight * weighted.ess / ess));
     }
     let typical = systematic(&weights, PROBES);
-    let mut levels: Vec<f64> = typical.iter().map(|&index| values[index][0]).collect();
-    levels.sort_by(f64::total_cmp);
-    let space = Space::new(setting.spec, &setting.data, levels[PROBES / 2])?;
+    let mut by_phi = typical.clone();
+    by_phi.sort_by(|&a, &b| values[a][1].total_cmp(&values[b][1]));
+    let mut space = Space::new(setting.spec, &setting.data)?;
+    // A low phi pins the level down best.
+    space.recentre(values[by_phi[0]]);
     let probes = typical.iter().map(|&index| space.params(values[index])).collect();
     let points: Vec<Vec<f64>> = values.par_iter().map(|values| space.encode(values)).collect();
     let cloud = Cloud {

@@ -46,7 +46,7 @@ pub const PROBES: usize = 16;
 impl<'a> Adapter<'a> {
     /// Starts from the mode, at a tier that is accurate there.
     pub fn new(setting: &Setting<'a>, seed: u64) -> Result<Self> {
-        let space = Space::new(setting.spec, &setting.data, setting.level)?;
+        let space = Space::new(setting.spec, &setting.data)?;
         let mut target = Target::new(*setting, space);
         let mode = mode::search(&mut target)?;
         let proposal = Proposal::around(mode.point, mode.covariance);
@@ -75,7 +75,7 @@ impl<'a> Adapter<'a> {
     pub fn adapt(&mut self) -> Result<()> {
         let dimension = self.target.space.dimension();
         let mut size = if dimension == 0 { 1 } else { (64 * dimension).clamp(256, 1024) };
-        let (mut best, mut stalled) = (0.0, 0);
+        let (mut best, mut stalled, mut audited) = (0.0, 0, false);
         for round in 0..MOST_ROUNDS {
             self.rounds_drawn += 1;
             let purpose = format!("round {}", self.rounds_drawn);
@@ -92,8 +92,10 @@ impl<'a> Adapter<'a> {
                 );
             }
             self.typical(3).iter().try_for_each(|one| self.target.check_zeros(&one.params))?;
-            // Early, since a run at too low a tier is wasted.
-            if round == 1
+            // Early, since a run at too low a tier is wasted, but not on draws far from the posterior.
+            if round > 0
+                && self.efficiency > 0.2
+                && !std::mem::replace(&mut audited, true)
                 && !self.confirm_tier(
                     &self.typical(128).iter().map(|one| one.params.clone()).collect::<Vec<_>>(),
                 )?

@@ -40,15 +40,22 @@ pub fn search(target: &mut Target) -> Result<Mode> {
     let mut covariance = Matrix::zeros(dimension);
     for _ in 0..if dimension == 0 { 0 } else { 60 } {
         let values = target.space.decode(&best.point).0;
-        target.space.centre = values[0];
+        target.space.recentre(&values);
         best.point = target.space.encode(&values);
         let (mut direction, information) = derivatives(target, &best, &steps)?;
         let Some(factor) = information.cholesky() else { break };
         let gradient = direction.clone();
         factor.solve(&mut direction);
         covariance = factor.inverse();
+        let mut too_coarse = false;
         for (index, step) in steps.iter_mut().enumerate() {
-            *step = (0.3 / information[(index, index)].sqrt()).clamp(1e-5, 0.3);
+            let suited = (0.3 / information[(index, index)].sqrt()).clamp(1e-5, 0.3);
+            too_coarse |= *step > 8.0 * suited;
+            *step = suited;
+        }
+        // Differences over several sds say little about the gradient.
+        if too_coarse {
+            continue;
         }
         if dot(&gradient, &direction) < 0.3 {
             break;
@@ -142,6 +149,10 @@ fn starting_points(target: &Target) -> Result<Vec<Vec<f64>>> {
     let mut starts = vec![middle.clone(), Params { mu: fitted.mu, ..middle.clone() }];
     for (phi, sigma) in [(0.99, 0.1), (0.97, 0.2), (0.9, 0.4), (0.6, 0.15), (0.97, 0.8), (0.5, 1.0)]
     {
+        // Near phi = 1 a regressor with a mean is a trend, and the search would be caught in a funnel.
+        if phi > 0.9 && !fitted.gamma.is_empty() {
+            continue;
+        }
         // A symmetric prior for a skew leaves its sign open.
         for sign in [1.0, -1.0] {
             let law =

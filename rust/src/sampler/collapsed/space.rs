@@ -1,6 +1,7 @@
-//! Coordinates in which the posterior is unconstrained, free of units and nearly normal.
+//! Coordinates in which the posterior is free of units and nearly normal.
 
 use crate::control::Result;
+use crate::math::dense::dot;
 use crate::model::data::Scales;
 use crate::model::prior::{Interval, Marginal, Shape, Target};
 use crate::model::priors::{Priors, scaled_default};
@@ -29,8 +30,9 @@ pub struct Space<'a> {
     pub spec: &'a Spec,
     pub priors: Priors,
     pub scales: Scales,
-    /// The `mu` at the origin.
-    pub centre: f64,
+    /// The level of the log variance at the origin.
+    centre: f64,
+    vol_regressor_means: Vec<f64>,
     observations: f64,
     /// Each coordinate's place among the parameters.
     free: Vec<(usize, Map)>,
@@ -43,7 +45,7 @@ const ROOT_UNIT: f64 = 0.1;
 const CORRELATION: Interval = Interval { lower: -1.0, upper: 1.0 };
 
 impl<'a> Space<'a> {
-    pub fn new(spec: &'a Spec, data: &Data, centre: f64) -> Result<Self> {
+    pub fn new(spec: &'a Spec, data: &Data) -> Result<Self> {
         let scales = data.scales();
         let priors = Priors::new(spec, &scales)?;
         let mut polynomials = Vec::new();
@@ -91,7 +93,25 @@ impl<'a> Space<'a> {
             .map(|(_, marginal)| marginal.fixed().unwrap_or(f64::NAN))
             .collect();
         let observations = data.observed().count() as f64;
-        Ok(Self { spec, priors, scales, centre, observations, free, polynomials, fixed_values })
+        let mean = |column| data.vol_regressors.column(column).sum::<f64>() / data.days() as f64;
+        let vol_regressor_means = (0..data.vol_regressors.columns).map(mean).collect();
+        let centre = 2.0 * scales.returns.ln();
+        Ok(Self {
+            spec,
+            priors,
+            scales,
+            centre,
+            vol_regressor_means,
+            observations,
+            free,
+            polynomials,
+            fixed_values,
+        })
+    }
+
+    /// Moves the origin of `mu`'s coordinate to these values.
+    pub fn recentre(&mut self, values: &[f64]) {
+        self.centre += values[0] - self.level(values, 1.0).0;
     }
 
     pub fn dimension(&self) -> usize {
@@ -105,13 +125,19 @@ impl<'a> Space<'a> {
         self.free.iter().filter(|(place, _)| !linear(*place)).count()
     }
 
-    fn level_spread(&self, values: &[f64], prior_sd: f64) -> f64 {
+    /// Roughly the mean and sd of `mu`, given the other values.
+    fn level(&self, values: &[f64], prior_sd: f64) -> (f64, f64) {
         let (phi, sigma) = (values[1], values[2]);
         let start = self.spec.options.start_sd.map_or(1.0 - phi * phi, |sd| (sigma / sd).powi(2));
-        let given_path = sigma * sigma / ((self.observations - 1.0) * (1.0 - phi).powi(2) + start);
+        let pull = (self.observations - 1.0) * (1.0 - phi);
+        let information = pull * (1.0 - phi) + start;
+        let given_path = sigma * sigma / information;
+        // Regressors with a mean raise the level as mu does.
+        let gamma = &values[values.len() - self.vol_regressor_means.len()..];
+        let mean = self.centre - dot(gamma, &self.vol_regressor_means) * pull / information;
         let intercept = self.priors.marginals[0].1.target == Target::Intercept;
         let prior_precision = (if intercept { 1.0 - phi } else { 1.0 } / prior_sd).powi(2);
-        ((given_path + 2.0 / self.observations).recip() + prior_precision).sqrt().recip()
+        (mean, ((given_path + 2.0 / self.observations).recip() + prior_precision).sqrt().recip())
     }
 
     /// The parameter values at a point, and the log Jacobian of the map.
@@ -129,8 +155,8 @@ impl<'a> Space<'a> {
                 }
                 Map::Partial => CORRELATION.constrain(coordinate),
                 Map::Level { prior_sd } => {
-                    let spread = self.level_spread(&values, prior_sd);
-                    (self.centre + spread * coordinate, spread.ln())
+                    let (mean, spread) = self.level(&values, prior_sd);
+                    (mean + spread * coordinate, spread.ln())
                 }
             };
             values[place] = value;
@@ -159,7 +185,8 @@ impl<'a> Space<'a> {
             }
             Map::Partial => CORRELATION.free(values[place]),
             Map::Level { prior_sd } => {
-                (values[place] - self.centre) / self.level_spread(&values, prior_sd)
+                let (mean, spread) = self.level(&values, prior_sd);
+                (values[place] - mean) / spread
             }
         };
         self.free.iter().map(coordinate).collect()
