@@ -30,7 +30,7 @@ def main() -> None:
         misses += worst >= 1
         verdict = "ok  " if worst < 1 else "MISS"
         print(f"{verdict} {case['case']}: {name} uses {worst:.0%} of its tolerance", flush=True)
-    raise SystemExit(misses > 0)
+    raise SystemExit(bool(misses))
 
 
 if __name__ == "__main__":
