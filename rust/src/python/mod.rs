@@ -1,5 +1,6 @@
 //! The extension module `svrs._core`. It converts and checks shapes; Python checks the rest.
 
+mod allocator;
 mod arrays;
 mod banded;
 mod classic;

@@ -421,78 +421,7 @@ impl<S: Register> Lanes for Packed<S> {
 }
 
 #[cfg(target_arch = "x86_64")]
-mod x86 {
-    use std::arch::{asm, x86_64::*};
-
-    /// Masses fade through the subnormal range, where x86 is a hundred times slower.
-    pub struct FlushSubnormals(u32);
-
-    impl FlushSubnormals {
-        #[inline(always)]
-        pub fn new() -> Self {
-            let mut saved = 0u32;
-            // SAFETY: only the flush-to-zero and denormals-are-zero bits change, until `drop`.
-            unsafe {
-                asm!("stmxcsr [{}]", in(reg) &mut saved, options(nostack));
-                asm!("ldmxcsr [{}]", in(reg) &(saved | 0x8040), options(nostack));
-            }
-            Self(saved)
-        }
-    }
-
-    impl Drop for FlushSubnormals {
-        #[inline(always)]
-        fn drop(&mut self) {
-            // SAFETY: restores the state that `new` read.
-            unsafe { asm!("ldmxcsr [{}]", in(reg) &self.0, options(nostack)) }
-        }
-    }
-
-    macro_rules! row {
-        ($table:ident, $rows:ident, $lane:expr) => {
-            _mm_loadu_ps($table.as_ptr().add($rows[$lane] as usize).cast())
-        };
-    }
-
-    macro_rules! transpose {
-        ($rows:ident, $low:ident, $high:ident, $shuffle:ident) => {{
-            let (ab01, cd01) = ($low($rows[0], $rows[1]), $high($rows[0], $rows[1]));
-            let (ab23, cd23) = ($low($rows[2], $rows[3]), $high($rows[2], $rows[3]));
-            [
-                $shuffle::<0x44>(ab01, ab23),
-                $shuffle::<0xee>(ab01, ab23),
-                $shuffle::<0x44>(cd01, cd23),
-                $shuffle::<0xee>(cd01, cd23),
-            ]
-        }};
-    }
-
-    /// Whole rows and a transpose beat four gather instructions.
-    #[inline(always)]
-    pub unsafe fn columns_avx512(table: &[[f32; 4]], rows: &[u32]) -> [__m512; 4] {
-        unsafe {
-            let mut packed = [_mm512_setzero_ps(); 4];
-            for (lane, slot) in packed.iter_mut().enumerate() {
-                let one = _mm512_castps128_ps512(row!(table, rows, lane));
-                let two = _mm512_insertf32x4::<1>(one, row!(table, rows, lane + 4));
-                let three = _mm512_insertf32x4::<2>(two, row!(table, rows, lane + 8));
-                *slot = _mm512_insertf32x4::<3>(three, row!(table, rows, lane + 12));
-            }
-            transpose!(packed, _mm512_unpacklo_ps, _mm512_unpackhi_ps, _mm512_shuffle_ps)
-        }
-    }
-
-    #[inline(always)]
-    pub unsafe fn columns_avx(table: &[[f32; 4]], rows: &[u32]) -> [__m256; 4] {
-        unsafe {
-            let mut packed = [_mm256_setzero_ps(); 4];
-            for (lane, slot) in packed.iter_mut().enumerate() {
-                *slot = _mm256_set_m128(row!(table, rows, lane + 4), row!(table, rows, lane));
-            }
-            transpose!(packed, _mm256_unpacklo_ps, _mm256_unpackhi_ps, _mm256_shuffle_ps)
-        }
-    }
-}
+mod x86;
 
 #[cfg(test)]
 mod tests {
