@@ -23,9 +23,9 @@ class Batch(Mapping[Key, Result]):
     """
 
     def __init__(self, outcomes: dict[Key, Outcome], seeds: dict[Key, int], seed: int) -> None:
-        self._outcomes = outcomes
-        self._seeds = seeds
-        self._seed = seed
+        self._outcomes: dict[Key, Outcome] = outcomes
+        self._seeds: dict[Key, int] = seeds
+        self._seed: int = seed
 
     @property
     def seed(self) -> int:
