@@ -9,7 +9,7 @@ from svrs._backtest import Backtest
 from svrs._fit import Fit
 from svrs._many.tasks import Key, Outcome
 
-Result = TypeVar("Result", Fit, Backtest)
+Result = TypeVar("Result", bound=Fit | Backtest)
 
 _LABELS = {"series": pl.String, "model": pl.String, "status": pl.String}
 _FAILURES_SHOWN = 5
@@ -23,9 +23,9 @@ class Batch(Mapping[Key, Result]):
     """
 
     def __init__(self, outcomes: dict[Key, Outcome], seeds: dict[Key, int], seed: int) -> None:
-        self._outcomes: dict[Key, Outcome] = outcomes
-        self._seeds: dict[Key, int] = seeds
-        self._seed: int = seed
+        self._outcomes = outcomes
+        self._seeds = seeds
+        self._seed = seed
 
     @property
     def seed(self) -> int:
