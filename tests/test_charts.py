@@ -205,3 +205,22 @@ def test_bad_arguments_are_named(fit, undated, long_run):
     ]:
         with pytest.raises(error, match=words):
             call()
+
+
+def axis_items(chart, role):
+    """What Vega draws in this role, such as "axis-label", with one list for each axis."""
+
+    def marks(node):
+        if node.get("role") == role:
+            yield node["items"]
+        for item in node.get("items", ()):
+            yield from marks(item)
+
+    return list(marks(vl_convert.vegalite_to_scenegraph(chart.to_dict())["scenegraph"]))
+
+
+def test_axis_labels_sit_on_their_lines_and_dates_have_room():
+    chart = svrs.risk.riskmetrics(SP500.tail(1040), window=50, levels=0.05).plot()
+    dates, heights = axis_items(chart, "axis-label")
+    assert {label["baseline"] for label in heights} == {"middle"}
+    assert [label["text"] for label in dates] == ["2016", "2017", "2018"]

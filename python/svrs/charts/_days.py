@@ -69,7 +69,7 @@ class Timeline:
         if not self.dated:
             return look.x("time", "Row", {"nice": False, "zero": False}, format=",d", tickMinStep=1)
         # Local time was stored as UTC, so the reader's own zone must not shift it.
-        axis = look.axis(grid=False, tickCount=8, labelExpr=_DATE_LABEL)
+        axis = look.axis(grid=False, tickCount=6, labelExpr=_DATE_LABEL)
         return alt.X("time:T", title=None, axis=axis, scale={"type": "utc"})
 
     def hover(self, base: alt.Chart, tooltip: list[alt.Tooltip]) -> Any:

@@ -62,7 +62,7 @@ def x(field: str, title: str | None, scale: Any = None, **ticks: Any) -> alt.X:
 
 def y(field: str, title: str | None, scale: Any = None, **ticks: Any) -> alt.Y:
     style = axis(**{"domain": False, "ticks": False, "format": ",.6~g", "tickCount": 5} | ticks)
-    style = {"labelPadding": 6, "labelFlush": True, "minExtent": 32} | style
+    style = {"labelPadding": 6, "minExtent": 32} | style
     return alt.Y(field, type="quantitative", title=title, axis=style, scale=scale or alt.Undefined)
 
 
