@@ -44,6 +44,13 @@ def test_fat_tails(y, leverage):
     assert_agrees(papers.fat_tails_bayes_factor(fat, draws=2000, log=True), fat, thin)
 
 
+def test_fat_tails_allows_for_the_small_nu_that_the_posterior_seldom_visits():
+    # The plain mean of eq. 21 misses their prior mass, and is about 0.5 too large here.
+    y = svrs.Model().simulate(500, TRUTH, seed=1)["return"]
+    fat, thin = (fitted(svrs.Model(errors), y) for errors in ("t", "normal"))
+    assert_agrees(papers.fat_tails_bayes_factor(fat, log=True), fat, thin)
+
+
 @pytest.mark.parametrize(("timing", "unit_variance"), [("same", False), ("next", True)])
 def test_fat_tails_at_fixed_parameters_is_the_likelihood_ratio(y, timing, unit_variance):
     params = TRUTH | {"rho": -0.6, "ar1": 0.3, "ma1": -0.2, "beta_x": 0.1, "gamma_x": 0.2}
@@ -79,14 +86,25 @@ def test_savage_dickey(errors, prior):
     )
 
 
-def test_strong_evidence_warns():
-    model = papers.jacquier_polson_rossi("t", leverage=True)
-    truth = {"mu": 0.0, "phi": 0.95, "sigma": 0.3, "nu": 3.0, "rho": -0.8}
-    fit = fitted(model, model.simulate(600, truth, seed=3)["return"])
-    for estimator in (papers.fat_tails_bayes_factor, papers.leverage_bayes_factor):
-        with pytest.warns(svrs.UnstableEstimateWarning, match="dominate"):
-            # An estimate that a few draws dominate carries only a direction.
-            assert estimator(fit, draws=200) > 1
+@pytest.mark.parametrize(
+    ("estimator", "options", "effect"),
+    [
+        (papers.fat_tails_bayes_factor, {"errors": "t"}, {"nu": 3.0, "sigma": 0.3}),
+        (papers.leverage_bayes_factor, {"leverage": True}, {"rho": -0.8, "sigma": 0.4}),
+    ],
+)
+def test_strong_evidence_warns(estimator, options, effect):
+    # With a free phi, a volatility without memory could stand in for fat tails.
+    plain = papers.jacquier_polson_rossi(priors={"phi": 0.95})
+    model = papers.jacquier_polson_rossi(**options, priors={"phi": 0.95})
+    y = model.simulate(600, {"mu": 0.0, "phi": 0.95} | effect, seed=3)["return"]
+    fit = fitted(model, y)
+    exact = svrs.bayes_factor(fit, fitted(plain, y), log=True)
+    with pytest.warns(svrs.UnstableEstimateWarning, match="dominate"):
+        estimate = estimator(fit, draws=200, log=True)
+    # Its reciprocal is unbiased, so by Markov's inequality it is 100 times too small with a
+    # chance under 1%, however unstable it is. That still leaves strong evidence.
+    assert estimate > exact - math.log(100) > math.log(20)
 
 
 def test_other_fits_are_refused(y):

@@ -25,6 +25,7 @@ from svrs.priors import PsiOmega, _as_priors
 _FEWEST_DRAWS = 100
 _CELLS_PER_BATCH = 1_000_000
 _BLOCKS = 20
+_PRIOR_DRAWS = 20_000
 _NODES, _GRID = 33, 1001
 _INSTEAD = "svrs.bayes_factor compares any two fits"
 
@@ -38,27 +39,29 @@ def fat_tails_bayes_factor(
     posterior mean of the ratio of the two densities given the path. Strong evidence leaves that
     mean to a few draws, which gives an `UnstableEstimateWarning`.
 
+    Each range of `nu` adds to that mean in proportion to its prior mass, but at a small `nu` it
+    does so through rare, huge ratios that a sample misses. So only the draws from the median of
+    `nu` up count, and the mean is divided by the prior mass there. Its expectation is the same.
+
     Args:
         fit: A fit with `errors="t"`.
-        draws: How many posterior draws to average over, each with a path.
+        draws: How many posterior draws to average over.
         log: Give the natural logarithm.
         seed: For the paths. By default the fit's.
     """
-    from scipy.stats import nct, norm, t
-
     log = check_flag(log, "log")
     if check_is_fit(fit, "fit").model.errors != "t":
         raise ValueError(f"fit needs errors='t', not {fit.model.errors!r}. {_INSTEAD}.")
-    terms = []
-    for path in _paths(fit, draws, np.random.default_rng(fit._seed_or(seed))):
-        seen = ~np.isnan(path.errors)
-        rho, shock = (values[seen] for values in path.tied_shocks())
-        spread = np.sqrt(1 - rho**2)
-        x, centre, nu = path.errors[seen] / spread, rho * shock / spread, path.params["nu"]
-        unscaled = x / path.t_scale
-        fat = nct.logpdf(unscaled, nu, centre) if fit.model.leverage else t.logpdf(unscaled, nu)
-        terms.append(np.sum(norm.logpdf(x - centre) - fat + math.log(path.t_scale)))
-    return _reciprocal_mean(np.array(terms), log)
+    rng, values = np.random.default_rng(fit._seed_or(seed)), _spaced(fit, draws)
+    column = fit.parameters.index("nu")
+    median = np.quantile(values[:, column], 0.5, method="lower")
+    counted = values[:, column] >= median
+    terms = np.full(len(values), -np.inf)
+    terms[counted] = [_without_fat_tails(path) for path in _paths(fit, values[counted], rng)]
+    prior = fit._problem.sample_prior(_PRIOR_DRAWS, int(rng.integers(2**63)), fit._job)
+    mass = max(np.count_nonzero(prior[:, column] >= median), 1) / _PRIOR_DRAWS
+    mass_se = math.sqrt((1 / mass - 1) / _PRIOR_DRAWS)
+    return _reciprocal_mean(terms - math.log(mass), log, mass_se)
 
 
 def leverage_bayes_factor(
@@ -80,7 +83,7 @@ def leverage_bayes_factor(
             f"svrs.papers.jacquier_polson_rossi(leverage=True). {_INSTEAD}."
         )
     rng = np.random.default_rng(fit._seed_or(seed))
-    terms = [_without_leverage(path, prior, rng) for path in _paths(fit, draws, rng)]
+    terms = [_without_leverage(path, prior, rng) for path in _paths(fit, _spaced(fit, draws), rng)]
     return _reciprocal_mean(np.array(terms), log)
 
 
@@ -204,6 +207,20 @@ def _tilted_chi(nu: float, a: Floats, b: Floats, rng: np.random.Generator) -> Fl
     return draws
 
 
+def _without_fat_tails(path: _Path) -> float:
+    """The log ratio of the errors' densities, normal over t, given the steps."""
+    from scipy.stats import nct, t
+
+    seen = ~np.isnan(path.errors)
+    rho, shock = (values[seen] for values in path.tied_shocks())
+    spread = np.sqrt(1 - rho**2)
+    x, centre, nu = path.errors[seen] / spread, rho * shock / spread, path.params["nu"]
+    unscaled = x / path.t_scale
+    fat = nct.logpdf(unscaled, nu, centre) if path.fit.model.leverage else t.logpdf(unscaled, nu)
+    thin = -((x - centre) ** 2 + math.log(2 * math.pi)) / 2
+    return float(np.sum(thin - fat + math.log(path.t_scale)))
+
+
 def _without_leverage(path: _Path, prior: PsiOmega, rng: np.random.Generator) -> float:
     """The log ratio of the steps' densities without and with leverage, psi and Omega integrated."""
     same_day, factors = path.fit.model.leverage == "same", path.gaussian_factors(rng)
@@ -232,8 +249,8 @@ def _spaced(fit: Fit, draws: int) -> Floats:
     return spaced_draws(values, min(count, held))
 
 
-def _paths(fit: Fit, draws: int, rng: np.random.Generator) -> Iterator[_Path]:
-    values, sample, names = _spaced(fit, draws), fit._sample, fit.parameters
+def _paths(fit: Fit, values: Floats, rng: np.random.Generator) -> Iterator[_Path]:
+    sample, names = fit._sample, fit.parameters
     batch = max(16, _CELLS_PER_BATCH // len(sample))
     for rows in np.split(values, range(batch, len(values), batch)):
         paths = _core.paths(fit._problem, rows, fit._path_tier, int(rng.integers(2**63)), fit._job)
@@ -272,7 +289,8 @@ def _innovations(levels: Floats, ar: Floats, ma: Floats) -> Floats:
     return np.where(np.isnan(levels), np.nan, e[:, order:])
 
 
-def _reciprocal_mean(log_terms: Floats, log: bool) -> Estimate:
+def _reciprocal_mean(log_terms: Floats, log: bool, shared_se: float = 0.0) -> Estimate:
+    """`shared_se` is that of an error which all the log terms have in common."""
     top = log_terms.max()
     if not np.isfinite(top):
         raise ValueError(f"the densities underflow on a day of this series. {_INSTEAD}.")
@@ -289,4 +307,4 @@ def _reciprocal_mean(log_terms: Floats, log: bool) -> Estimate:
     # Means of blocks allow for the chains' autocorrelation.
     blocks = [block.mean() for block in np.array_split(terms, _BLOCKS)]
     se = np.std(blocks, ddof=1) / math.sqrt(_BLOCKS) / terms.mean()
-    return as_factor(-float(top + np.log(terms.mean())), float(se), log)
+    return as_factor(-float(top + np.log(terms.mean())), math.hypot(se, shared_se), log)
