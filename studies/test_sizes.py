@@ -2,8 +2,9 @@
 
     python studies/test_sizes.py [--replications 400]
 
-It prints the rates, and fails if any is clearly above the ceiling. Rates below 5% are not
-failures: violations are whole numbers, and Bonferroni's bound is cautious.
+It prints the rates, and fails if that of an exact or simulated p-value is clearly above 5%, or
+Diebold and Mariano's above 10%. The other asymptotic p-values are there for comparison. Rates
+below 5% are not failures: violations are whole numbers, and Bonferroni's bound is cautious.
 """
 
 import argparse
@@ -16,8 +17,8 @@ from scipy import signal, stats
 from svrs import risk
 from svrs._residual_tests import residual_tests
 
-# Twice the nominal size. Kupiec's exact size at 250 days and 1% is 9.5%, by the binomial law.
-CEILING = 0.10
+# By the end of a test's name.
+CEILINGS = {"_exact": 0.05, "dynamic_quantile": 0.05, "acerbi_szekely": 0.05, "_dm": 0.10}
 
 # Days, level, horizon, and degrees of freedom of the errors (None is normal).
 CASES = [
@@ -27,6 +28,7 @@ CASES = [
     (2500, 0.01, 1, None),
     (2500, 0.05, 10, None),
 ]
+RESIDUAL_DAYS = [50, 100, 250]
 
 
 def garch_returns(errors):
@@ -84,9 +86,24 @@ def rejection_rates(days, level, horizon, nu, *, replications, seed):
             for name, value in row.items()
             if name.endswith("_p_value") and value is not None
         }
-        if horizon == 1 and days <= 1000:  # BDS takes time in the square of the days
-            found |= residual_tests(law.cdf(returns / sd)).select("test", "p_value").iter_rows()
         p_values.append(found)
+    return shares_rejected(p_values)
+
+
+def residual_rejection_rates(days, *, replications, seed):
+    """The same for the residual tests. A right forecast's transforms are uniform."""
+    p_values = [
+        {
+            test + "_exact" * exact: p_value
+            for exact in (False, True)
+            for test, _, p_value, _ in residual_tests(pit, exact=exact).iter_rows()
+        }
+        for pit in np.random.default_rng(seed).random((replications, days))
+    ]
+    return shares_rejected(p_values)
+
+
+def shares_rejected(p_values):
     return pl.DataFrame(p_values).select((pl.all() <= 0.05).mean()).row(0, named=True)
 
 
@@ -94,16 +111,24 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--replications", type=int, default=400)
     replications = parser.parse_args().replications
-    allowed = stats.binom.ppf(0.999, replications, CEILING) / replications
-    worst = 0.0
+    failures = []
+
+    def report(title, rates):
+        print(title)
+        for name, rate in rates.items():
+            print(f"  {name:28}{rate:6.1%}", flush=True)
+            for ending, ceiling in CEILINGS.items():
+                allowed = stats.binom.ppf(0.999, replications, ceiling) / replications
+                if name.endswith(ending) and rate > allowed:
+                    failures.append(f"{name} rejects {rate:.1%} at {title}, past {allowed:.1%}")
+
     for seed, case in enumerate(CASES):
         rates = rejection_rates(*case, replications=replications, seed=seed)
-        print("days={} level={} horizon={} nu={}".format(*case))
-        for name, rate in rates.items():
-            print(f"  {name:24}{rate:6.1%}", flush=True)
-        worst = max(worst, *rates.values())
-    if worst > allowed:
-        sys.exit(f"A test rejects {worst:.1%} of right forecasts; chance explains {allowed:.1%}.")
+        report("days={} level={} horizon={} nu={}".format(*case), rates)
+    for days in RESIDUAL_DAYS:
+        report(f"days={days}", residual_rejection_rates(days, replications=replications, seed=days))
+    if failures:
+        sys.exit("\n".join(failures))
 
 
 if __name__ == "__main__":

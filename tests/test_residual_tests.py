@@ -6,7 +6,7 @@ import pytest
 from scipy import signal, stats
 from statsmodels.tsa.stattools import bds
 
-from svrs._residual_tests import normal_scores, residual_tests
+from svrs._residual_tests import _statistics, normal_scores, residual_tests
 
 
 def p_values(scores):
@@ -32,6 +32,23 @@ def test_statistics_match_their_formulas_without_the_missing_days():
     statistics = [ljung_box(z), ljung_box(z**2), jarque_bera]
     np.testing.assert_allclose(table["statistic"], [*statistics, bds(z)[0]])
     np.testing.assert_allclose(table["p_value"], [*stats.chi2.sf(statistics, [5, 5, 2]), bds(z)[1]])
+
+
+@pytest.mark.parametrize("days", [20, 150, 2001])
+def test_simulated_statistics_equal_those_of_statsmodels(days):
+    z = np.random.default_rng(4).standard_normal((days, 2))
+    expected = [residual_tests(stats.norm.cdf(column), lags=4)["statistic"] for column in z.T]
+    np.testing.assert_allclose(_statistics(z, 4), expected, atol=1e-3)
+
+
+def test_exact_p_values_hold_their_size_where_the_usual_bds_does_not():
+    pits = np.random.default_rng(5).random((200, 40))
+    tables = [residual_tests(pit, exact=True) for pit in pits]
+    rejections = np.sum([table["p_value"] <= 0.05 for table in tables], axis=0)
+    fewest, most = stats.binom.interval(0.999, len(pits), 0.05)
+    assert ((fewest <= rejections) & (rejections <= most)).all()
+    assert sum(abs(table["statistic"][-1]) > 1.96 for table in tables) > most
+    assert tables[0].drop("p_value").equals(residual_tests(pits[0]).drop("p_value"))
 
 
 def test_each_test_sees_its_fault():

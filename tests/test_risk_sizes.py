@@ -14,6 +14,11 @@ STUDY = runpy.run_path(str(Path(__file__).parents[1] / "studies" / "test_sizes.p
 )
 def test_tests_hold_their_size(case, replications):
     rates = STUDY["rejection_rates"](*case, replications=replications, seed=0)
-    assert {"kupiec", "dynamic_quantile", "acerbi_szekely", "quantile_loss_dm"} <= rates.keys()
+    assert {
+        "kupiec_exact",
+        "dynamic_quantile",
+        "acerbi_szekely",
+        "quantile_loss_dm",
+    } <= rates.keys()
     chance = stats.binom.ppf(0.9999, replications, 0.05) / replications
     assert {test: rate for test, rate in rates.items() if rate > chance} == {}

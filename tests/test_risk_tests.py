@@ -1,10 +1,14 @@
+import itertools
+import re
+
 import numpy as np
 import polars as pl
 import pytest
 import statsmodels.api as sm
-from scipy import stats
+from scipy import special, stats
 
 from svrs import risk
+from svrs.risk import _exact
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -27,7 +31,7 @@ def row_for(returns, value_at_risk, shortfall=None, *, level, **options):
     row = table.row(0, named=True)
     for column, value in row.items():
         if value is None:
-            assert column.removesuffix("_statistic").removesuffix("_p_value") in row["notes"]
+            assert re.sub("_statistic|(_exact)?_p_value", "", column) in row["notes"]
     return row
 
 
@@ -68,6 +72,60 @@ def test_christoffersen_equals_scipy_g_test():
     joint = expected.statistic + row["kupiec_statistic"]
     assert row["conditional_coverage_statistic"] == pytest.approx(joint)
     assert row["conditional_coverage_p_value"] == pytest.approx(stats.chi2.sf(joint, 2))
+
+
+def coverage_statistics(histories, rate):
+    """The three statistics of each row of flags, as differences of log likelihoods."""
+
+    def best(flags, among):
+        hits, days = (flags & among).sum(axis=1), among.sum(axis=1)
+        share = hits / np.maximum(days, 1)
+        return special.xlogy(hits, share) + special.xlogy(days - hits, 1 - share)
+
+    every, before, after = np.ones_like(histories), histories[:, :-1], histories[:, 1:]
+    promised = np.where(histories, np.log(rate), np.log(1 - rate)).sum(axis=1)
+    kupiec = 2 * (best(histories, every) - promised)
+    markov = 2 * (best(after, before) + best(after, ~before) - best(after, every[:, 1:]))
+    return {"kupiec": kupiec, "independence": markov, "conditional_coverage": kupiec + markov}
+
+
+@pytest.mark.parametrize(("days", "rate"), [(2, 0.3), (3, 0.01), (13, 0.2)])
+def test_exact_p_values_equal_a_list_of_every_history(days, rate):
+    histories = np.array(list(itertools.product([False, True], repeat=days)))
+    counts, statistics = histories.sum(axis=1), coverage_statistics(histories, rate)
+    chances = rate**counts * (1 - rate) ** (days - counts)
+    for case in np.unique(np.linspace(0, len(histories) - 1, 24).astype(int)):
+        row = with_violations(days, histories[case], rate)
+        for test, values in statistics.items():
+            weights = counts == counts[case] if test == "independence" else chances
+            expected = np.average(values >= values[case] - 1e-9, weights=weights)
+            assert row[f"{test}_exact_p_value"] == pytest.approx(expected)
+
+
+def test_exact_p_values_equal_a_simulation_of_a_long_backtest():
+    rng = np.random.default_rng(6)
+    histories = rng.random((5000, 1000)) < 0.05
+    row = with_violations(1000, histories[0], 0.05)
+    shuffled = rng.permuted(histories[[0] * len(histories)], axis=1)
+    statistics = coverage_statistics(histories, 0.05)
+    statistics["independence"] = coverage_statistics(shuffled, 0.05)["independence"]
+    for test, values in statistics.items():
+        expected = np.mean(values >= row[f"{test}_statistic"] - 1e-9)
+        assert row[f"{test}_exact_p_value"] == pytest.approx(expected, abs=4 * 0.5 / 5000**0.5)
+
+
+@pytest.mark.parametrize(("days", "violations"), [(250, 249), (5000, 50), (100_000, 45_000)])
+def test_the_orders_that_are_left_out_are_negligible(days, violations):
+    assert _exact._orders(days, violations)[1].sum() == pytest.approx(1, abs=1e-9)
+
+
+def test_exact_kupiec_holds_its_size_where_chi_squared_does_not():
+    def size(exact):
+        rejected = [k for k in range(251) if risk.kupiec(k, 250, 0.01, exact=exact).p_value <= 0.05]
+        return stats.binom.pmf(rejected, 250, 0.01).sum()
+
+    assert size(exact=False) == pytest.approx(0.095, abs=5e-4)
+    assert size(exact=True) == pytest.approx(stats.binom.sf(6, 250, 0.01))
 
 
 @pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
@@ -190,6 +248,9 @@ def test_overlapping_forecasts_are_split_into_series():
     for test in ("kupiec", "independence", "dynamic_quantile", "acerbi_szekely"):
         smallest = min(part[f"{test}_p_value"] for part in parts)
         assert row[f"{test}_p_value"] == min(3 * smallest, 1)
+    for test in ("kupiec", "independence", "conditional_coverage"):
+        smallest = min(part[f"{test}_exact_p_value"] for part in parts)
+        assert row[f"{test}_exact_p_value"] == min(3 * smallest, 1)
     assert row["observations"] == 899
     assert row["traffic_light"] is None
     assert "Bonferroni" in row["notes"]

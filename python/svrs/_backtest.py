@@ -103,6 +103,8 @@ class Backtest:
         - `kupiec_*`: is that rate the expected one?
         - `independence_*`, `conditional_coverage_*`: Christoffersen's tests. Does one violation
           make another more likely on the next day? The second tests the rate as well.
+          These three have a chi-squared `p_value`, as in the papers, and an `exact_p_value`.
+          Judge by the exact one: the other can reject right forecasts twice as often as it says.
         - `dynamic_quantile_*`: can the last four days, or the forecast, predict a violation?
         - `traffic_light`, `traffic_light_last_250`: the Basel zone, for all days and the latest.
         - `acerbi_szekely_*`: negative when expected shortfall understates the risk.
@@ -135,12 +137,13 @@ class Backtest:
         """Each forecast's cdf at the return that followed: `date`, `pit` and `normal_score`."""
         return pit_of_backtest(self)
 
-    def residual_tests(self, *, lags: int = 10) -> pl.DataFrame:
+    def residual_tests(self, *, lags: int = 10, exact: bool = False) -> pl.DataFrame:
         """Ljung-Box, Jarque-Bera and BDS tests of `pit()`. A small p-value is a sign of misfit.
 
         Forecasts more than one day ahead overlap, so only every `horizon`-th one is tested.
+        `exact` simulates the p-values, since under 500 days BDS otherwise rejects too often.
         """
-        return residual_tests(self.pit()["pit"].to_numpy()[:: self.horizon], lags=lags)
+        return residual_tests(self.pit()["pit"].to_numpy()[:: self.horizon], lags=lags, exact=exact)
 
     def __repr__(self) -> str:
         lines = [

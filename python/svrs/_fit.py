@@ -295,9 +295,12 @@ class Fit:
         """
         return pit_of_fit(self, draws)
 
-    def residual_tests(self, *, lags: int = 10) -> pl.DataFrame:
-        """Ljung-Box, Jarque-Bera and BDS tests of `pit()`. A small p-value is a sign of misfit."""
-        return residual_tests(self.pit()["pit"].to_numpy(), lags=lags)
+    def residual_tests(self, *, lags: int = 10, exact: bool = False) -> pl.DataFrame:
+        """Ljung-Box, Jarque-Bera and BDS tests of `pit()`. A small p-value is a sign of misfit.
+
+        `exact` simulates the p-values, since under 500 days BDS otherwise rejects too often.
+        """
+        return residual_tests(self.pit()["pit"].to_numpy(), lags=lags, exact=exact)
 
     def prior_sensitivity(self, priors: Iterable[Any]) -> pl.DataFrame:
         """`summary()` under the fit's priors and, by refitting, under each alternative.

@@ -16,7 +16,7 @@ from svrs.risk._tail import NotApplicableError
 _TESTS = ("kupiec", "conditional_coverage")
 _COLUMNS = (
     *("name", "level", "observations", "violations", "violation_rate"),
-    *(f"{test}_p_value" for test in _TESTS),
+    *(f"{test}_{part}" for test in _TESTS for part in ("p_value", "exact_p_value")),
     *(f"{score}{part}" for score in SCORES for part in ("", "_dm_statistic", "_dm_p_value")),
     "notes",
 )

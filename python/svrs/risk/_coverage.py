@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from svrs._arguments import check_count, check_level
+from svrs._arguments import check_count, check_flag, check_level
+from svrs.risk import _exact
 from svrs.risk._tail import (
     Floats,
     Integers,
@@ -21,16 +22,18 @@ _FEWEST_REGRESSION_DAYS = 20
 _BASEL_DAYS = 250
 
 
-def kupiec(violations: int, observations: int, level: float) -> Outcome:
+def kupiec(violations: int, observations: int, level: float, *, exact: bool = False) -> Outcome:
     """Kupiec's (1995) likelihood ratio test that violations come at the promised rate.
 
     Args:
         violations: The number of days with a return beyond the value at risk.
         observations: The number of days tested.
         level: The level of the value at risk. Both 0.05 and 0.95 promise a rate of 5%.
+        exact: Take the p-value from the binomial law, and not from chi-squared with one degree
+            of freedom, which is rough when few violations are expected.
 
     Returns:
-        A named pair, `statistic` and `p_value`, from chi-squared with one degree of freedom.
+        A named pair, `statistic` and `p_value`.
 
     >>> round(kupiec(18, 310, 0.05).p_value, 3)
     0.525
@@ -38,27 +41,35 @@ def kupiec(violations: int, observations: int, level: float) -> Outcome:
     observations = check_count(observations, "observations")
     violations = check_count(violations, "violations", 0, observations)
     rate = expected_rate(check_level(level))
-    counts = np.array([violations, observations - violations], dtype=np.float64)
-    return _likelihood_ratio_test(counts, observations * np.array([rate, 1 - rate]))
+    statistic = _exact.rate_statistics(np.array([violations]), observations, rate).item()
+    if check_flag(exact, "exact"):
+        return Outcome(statistic, _exact.rate_p_value(statistic, observations, rate))
+    return _chi_squared_test(statistic)
 
 
-def unconditional_coverage(tail: Tail) -> Outcome:
-    return kupiec(int(tail.violated.sum()), tail.days, tail.rate)
+def unconditional_coverage(tail: Tail, *, exact: bool = False) -> Outcome:
+    return kupiec(tail.violations, tail.days, tail.rate, exact=exact)
 
 
-def independence(tail: Tail) -> Outcome:
+def independence(tail: Tail, *, exact: bool = False) -> Outcome:
     """Christoffersen's (1998) test that a violation does not depend on the day before."""
     if tail.days < 2:
         raise NotApplicableError("needs at least 2 forecasts that do not overlap")
     violated = tail.violated
-    counts = np.bincount(2 * violated[:-1] + violated[1:], minlength=4).reshape(2, 2)
-    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
-    return _likelihood_ratio_test(counts.astype(np.float64), expected)
+    counts = np.bincount(2 * violated[:-1] + violated[1:], minlength=4).reshape(2, 2, 1)
+    statistic = _exact.transition_statistics(counts).item()
+    if exact:
+        return Outcome(
+            statistic, _exact.independence_p_value(statistic, tail.days, tail.violations)
+        )
+    return _chi_squared_test(statistic)
 
 
-def conditional_coverage(tail: Tail) -> Outcome:
+def conditional_coverage(tail: Tail, *, exact: bool = False) -> Outcome:
     """Christoffersen's joint test of rate and independence, on two degrees of freedom."""
     statistic = unconditional_coverage(tail).statistic + independence(tail).statistic
+    if exact:
+        return Outcome(statistic, _exact.joint_p_value(statistic, tail.days, tail.rate))
     return Outcome(statistic, math.exp(-statistic / 2))
 
 
@@ -90,10 +101,8 @@ def traffic_light(tail: Tail, *, latest_only: bool = False) -> str:
     return "yellow" if chance < 0.9999 else "red"
 
 
-def _likelihood_ratio_test(counts: Floats, expected: Floats) -> Outcome:
-    """The G-test on one degree of freedom. An empty cell adds nothing: 0 log 0 is 0."""
-    seen = counts > 0
-    statistic = max(2 * float(counts[seen] @ np.log(counts[seen] / expected[seen])), 0.0)
+def _chi_squared_test(statistic: float) -> Outcome:
+    """On one degree of freedom."""
     return Outcome(statistic, math.erfc(math.sqrt(statistic / 2)))
 
 

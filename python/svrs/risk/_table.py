@@ -17,6 +17,10 @@ TESTS: Mapping[str, Callable[[Tail], Outcome]] = {
     "dynamic_quantile": _coverage.dynamic_quantile,
     "acerbi_szekely": _shortfall.acerbi_szekely,
 }
+# These have chi-squared p-values, and exact ones beside them.
+_EXACT_TESTS: Mapping[str, Callable[..., Outcome]] = {
+    name: TESTS[name] for name in ("kupiec", "independence", "conditional_coverage")
+}
 _MEASURES = {
     "embrechts_d1": _shortfall.embrechts_d1,
     "embrechts_d2": _shortfall.embrechts_d2,
@@ -27,7 +31,11 @@ SCORES = ("quantile_loss", "fissler_ziegel", "log_score")
 
 _COLUMNS = (
     *("level", "observations", "violations", "violation_rate", "expected_rate"),
-    *(f"{test}_{part}" for test in TESTS for part in Outcome._fields),
+    *(
+        f"{test}_{part}"
+        for test in TESTS
+        for part in (*Outcome._fields, *["exact_p_value"] * (test in _EXACT_TESTS))
+    ),
     *_TRAFFIC_LIGHTS,
     *_MEASURES,
     *SCORES,
@@ -52,12 +60,11 @@ class Row:
                 f"the backtest {run.name!r} has no day with both a return and a forecast at "
                 f"level {level:g}, so there is nothing to test: backtest a longer series"
             )
-        violations = int(self.tail.violated.sum())
         self.cells: dict[str, object] = {
             "level": level,
             "observations": self.tail.days,
-            "violations": violations,
-            "violation_rate": violations / self.tail.days,
+            "violations": self.tail.violations,
+            "violation_rate": self.tail.violations / self.tail.days,
             "expected_rate": self.tail.rate,
         }
         self._notes: dict[str, list[str]] = {}
@@ -82,12 +89,16 @@ class Row:
         Tay 1998). One day ahead there is one series, and this is the plain test.
         """
         horizon = self.run.horizon
-        series = (self.all_days.observed(start, horizon) for start in range(horizon))
+        starts = range(horizon)
+        series = [part for start in starts if (part := self.all_days.observed(start, horizon)).days]
         with self.attempt(name):
-            outcomes = [TESTS[name](part) for part in series if part.days]
+            outcomes = [TESTS[name](part) for part in series]
             statistic, p_value = min(outcomes, key=lambda outcome: outcome.p_value)
             self.cells[f"{name}_statistic"] = statistic
             self.cells[f"{name}_p_value"] = min(len(outcomes) * p_value, 1.0)
+            if name in _EXACT_TESTS:
+                p_value = min(_EXACT_TESTS[name](part, exact=True).p_value for part in series)
+                self.cells[f"{name}_exact_p_value"] = min(len(series) * p_value, 1.0)
             if len(outcomes) > 1:
                 self.note(name, f"Bonferroni bound over {len(outcomes)} series without overlap")
 

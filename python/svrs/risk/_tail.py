@@ -74,6 +74,10 @@ class Tail:
     def violated(self) -> NDArray[np.bool_]:
         return self.returns < self.value_at_risk
 
+    @property
+    def violations(self) -> int:
+        return int(self.violated.sum())
+
     def require_shortfall(self, *, as_loss: bool) -> None:
         """Tests that divide by expected shortfall need it `as_loss`: on the tail's side of 0."""
         if not np.isfinite(self.expected_shortfall).all():
@@ -98,7 +102,12 @@ def simulated_violations(tail: Tail) -> Iterator[tuple[Integers, np.random.Gener
         yield np.minimum(gaps, tail.days + 1).cumsum(axis=1) - 1, rng
 
 
+def at_least(statistics: Floats, statistic: float) -> NDArray[np.bool_]:
+    """Which are as large as `statistic`, counting ties that rounding has broken."""
+    return statistics >= statistic - 1e-7 * max(abs(statistic), 1)
+
+
 def monte_carlo_p_value(statistic: float, simulated: list[Floats]) -> float:
     """The share of histories at least as large, counting the real one and ties (Dufour 2006)."""
-    as_large = np.concatenate(simulated) >= statistic - 1e-7 * max(abs(statistic), 1)
+    as_large = at_least(np.concatenate(simulated), statistic)
     return (1 + int(as_large.sum())) / (1 + len(as_large))
