@@ -86,6 +86,10 @@ def test_backtests_of_a_wide_frame_with_a_late_start(tmp_path):
     assert run.forecasts.equals(alone.forecasts)
     assert runs.summary()["observations"].to_list() == [10, 10, 5, 5]
     assert_same(runs, svrs.backtest_many(frame, Model(), checkpoint=tmp_path, **options))
+    # Checkpoints that users already have hold exactly these keys.
+    defaults = {"levels": [0.01, 0.05], "horizon": 1, "cumulative": False, "expanding": False}
+    job = {"kind": "backtest", "seed": runs.seed, "svrs": svrs.__version__} | options | defaults
+    assert json.loads((tmp_path / "job.json").read_text()) == job
 
 
 def test_regressors_run_on_into_the_forecast():

@@ -1,18 +1,16 @@
 """The particle filters against the grid filter and against independent reference values."""
 
 import warnings
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
+from helpers import series
 from scipy import stats
 
 import svrs
 
-DATA = Path(__file__).parent / "data"
-AUDUSD = pl.read_csv(DATA / "audusd_ecb.csv")["return"].to_numpy()
-SP500 = pl.read_csv(DATA / "sp500_1999_2018.csv")["return"].to_numpy()
+AUDUSD, SP500 = series("audusd_ecb"), series("sp500_1999_2018")
 # A standard error from 16 runs gives a t ratio. 100 of them all pass with probability 0.99.
 LIMIT = stats.t.isf(0.01 / 200, 15)
 METHODS = ["auxiliary", "bootstrap"]

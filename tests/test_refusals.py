@@ -20,7 +20,8 @@ def changed(row, value, length=1):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"errors": "student"}, "errors must be one of"),
+        ({"errors": "student"}, "errors must be one of .* Did you mean 't'"),
+        ({"errors": Y}, r"Returns go to fit: Model\(\)\.fit\(y\)"),
         ({"errors": "skewt"}, "Did you mean 'skew-t'"),
         ({"leverage": "yes"}, "leverage must be"),
         ({"mean": "none"}, "mean must be"),
@@ -41,6 +42,17 @@ def changed(row, value, length=1):
 def test_impossible_models(arguments, message):
     with pytest.raises(ValueError, match=message):
         svrs.Model(**arguments)
+
+
+@pytest.mark.filterwarnings("error::svrs.DataWarning")
+def test_fractions_warn_only_under_a_prior_for_percentages():
+    model = svrs.papers.chan_hsiao()
+    with pytest.raises(svrs.DataWarning, match="multiply y by 100"):
+        model.fit(Y / 100)
+    with pytest.raises(svrs.DataWarning, match="multiply y by 100"):
+        model.backtest(Y / 100, window=100)
+    model.fit(Y, seed=1)
+    svrs.Model(priors={"mu": priors.Normal(-9, 1)}).fit(Y / 100, seed=1)
 
 
 @pytest.mark.parametrize(

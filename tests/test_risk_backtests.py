@@ -92,7 +92,7 @@ def test_a_missing_day_has_a_forecast_but_no_outcome(y, baseline):
 
 
 def test_baselines_refuse_what_they_cannot_forecast(y):
-    with pytest.raises(ValueError, match="nothing to forecast in the 600 rows"):
+    with pytest.raises(ValueError, match="y has 600 days, but window=600 and horizon=1 need"):
         risk.riskmetrics(y, window=600)
     with pytest.raises(ValueError, match="decay must lie"):
         risk.riskmetrics(y, window=50, decay=1)

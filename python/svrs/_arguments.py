@@ -1,6 +1,6 @@
 """Checks of arguments that many public functions share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from numbers import Integral, Real
 
@@ -64,10 +64,13 @@ def check_levels(levels: object, name: str = "levels") -> tuple[float, ...]:
     return tuple(checked)
 
 
-def check_choice(value: object, name: str, choices: Sequence[str]) -> str:
-    """Return `value`, if it is one of `choices`."""
+def check_choice(
+    value: object, name: str, choices: Sequence[str], *, hints: Mapping[str, str] | None = None
+) -> str:
+    """Return `value`, if it is one of `choices`. `hints` maps likely slips to what they mean."""
     if isinstance(value, str) and value in choices:
         return value
-    close = get_close_matches(value.lower(), choices, 1) if isinstance(value, str) else []
-    hint = f". Did you mean {close[0]!r}?" if close else ""
+    meanings = {**{choice: choice for choice in choices}, **(hints or {})}
+    close = get_close_matches(value.lower(), meanings, 1) if isinstance(value, str) else []
+    hint = f". Did you mean {meanings[close[0]]!r}?" if close else ""
     raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}{hint}")

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from svrs._display import html_table
 from svrs._frames import numbers
 from svrs._pit import pit_of_backtest
 from svrs._residual_tests import residual_tests
@@ -153,16 +154,8 @@ class Backtest:
         return "\n".join([f"Backtest of {self.name}", f"  {self._settings()}", *lines])
 
     def _repr_html_(self) -> str:
-        counts = self._counts()
-        header = "".join(f"<th>{column}</th>" for column in counts.columns)
-        rows = "".join(
-            f"<tr><td>{level:g}</td><td>{days}</td><td>{violations}</td><td>{expected:.1f}</td></tr>"
-            for level, days, violations, expected in counts.iter_rows()
-        )
-        return (
-            f"<div><strong>Backtest of {escape(self.name)}</strong><br>{escape(self._settings())}"
-            f"<table><thead><tr>{header}</tr></thead><tbody>{rows}</tbody></table></div>"
-        )
+        heading = f"<strong>Backtest of {escape(self.name)}</strong><br>{escape(self._settings())}"
+        return f"<div>{heading}{html_table(self._counts())}</div>"
 
     def _settings(self) -> str:
         dates = self.forecasts["date"]
@@ -178,12 +171,8 @@ class Backtest:
         return ", ".join(parts)
 
     def _counts(self) -> pl.DataFrame:
-        levels, returns, limits = (
-            self.forecasts[name].to_numpy() for name in ("level", "return", "value_at_risk")
-        )
-        rows = []
-        for level in self.levels:
-            gaps = (returns - limits)[levels == level] * (1 if level < 0.5 else -1)
-            days = int(np.sum(~np.isnan(gaps)))
-            rows.append((level, days, int(np.sum(gaps < 0)), days * min(level, 1 - level)))
+        from svrs.risk._tail import Tail  # svrs.risk imports this module
+
+        tails = {level: Tail.at_level(self.forecasts, level).observed() for level in self.levels}
+        rows = [(level, t.days, t.violations, t.days * t.rate) for level, t in tails.items()]
         return pl.DataFrame(rows, ["level", "observations", "violations", "expected"], orient="row")

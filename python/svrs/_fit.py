@@ -325,11 +325,11 @@ class Fit:
 
     @property
     def _rounded_summary(self) -> pl.DataFrame:
-        layouts = {"mcse": ".2g", "ess_bulk": ".0f", "ess_tail": ".0f", "r_hat": ".3f"}
+        """`summary()` with fewer digits than a table would show, where the rest are noise."""
         columns = self._summary.to_dict(as_series=False)
-        for name, values in list(columns.items())[1:]:
-            layout, kind = layouts.get(name, ".4g"), int if name.startswith("ess") else float
-            columns[name] = [None if x is None else kind(format(x, layout)) for x in values]
+        columns["mcse"] = [x and float(f"{x:.2g}") for x in columns["mcse"]]
+        for name, places in {"ess_bulk": 0, "ess_tail": 0, "r_hat": 3}.items():
+            columns[name] = [x and round(x, places) for x in columns[name]]
         return pl.DataFrame(columns)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -415,6 +415,7 @@ def fit_sample(
     """Check the data, run `shape[0]` chains of `shape[1]` draws, and check those."""
     check_fit(sample, constant=model.mean == "constant")
     check_zeros(sample.series.values)
+    model._check_units(sample)
     problem, (chains, draws) = model._problem(sample), shape
     posterior = run_sampler(sampler, problem, draws, chains, seed, job)
     fit = Fit(model, seed, sample, posterior, sampler, job.threads or None)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from numbers import Real
@@ -21,7 +22,8 @@ from svrs._particles import particle_filter
 from svrs._rolling import check_plan, run_backtest
 from svrs._sample import MAX_DAYS, Sample, blank_sample, read_sample
 from svrs._samplers import check_sampler
-from svrs.priors import Priors, _as_priors
+from svrs._warnings import DataWarning, caller_level
+from svrs.priors import Normal, Priors, _as_priors
 
 MAX_ORDER = 30
 MAX_CHAINS = 1_000
@@ -29,6 +31,7 @@ MAX_DRAWS = 10_000_000
 
 _LAWS = dict(_core.error_laws())
 _ALIASES = {"generalized-t": "t", "generalized-skew-t": "skew-t"}
+_OTHER_NAMES = {"gaussian": "normal", "student-t": "t", "std": "t", "skewstudent": "skew-t"}
 
 Zeros = Literal["keep", "missing"]
 Method = Literal["grid", "auxiliary", "bootstrap"]
@@ -71,7 +74,12 @@ class Model:
     zeros: Zeros = "keep"
 
     def __post_init__(self) -> None:
-        errors = check_choice(self.errors, "errors", [*_LAWS, *_ALIASES])
+        if not isinstance(self.errors, str):
+            raise ValueError(
+                f"errors must name a law, such as 't', not be a {type(self.errors).__name__}. "
+                "Returns go to fit: Model().fit(y)"
+            )
+        errors = check_choice(self.errors, "errors", [*_LAWS, *_ALIASES], hints=_OTHER_NAMES)
         leverage: Any = self.leverage
         if leverage is None or isinstance(leverage, bool | np.bool_):
             leverage = "next" if leverage else False
@@ -170,7 +178,7 @@ class Model:
         """
         model = self if zeros is None else self.replace(zeros=zeros)
         sample = read_sample(y, regressors, vol_regressors, model.zeros)
-        plan = check_plan(len(sample), window, levels, horizon, cumulative, expanding, ess, seed)
+        plan = check_plan(window, levels, horizon, cumulative, expanding, ess, seed)
         with watched("Backtest", threads, progress) as job:
             return run_backtest(model, sample, plan, job)
 
@@ -354,6 +362,21 @@ class Model:
         options |= _as_priors(self.priors)._for_engine(names, regressors_known=regressors_known)
         return _core.Problem(json.dumps(options), sample.series.values, x.values, w.values)
 
+    def _check_units(self, sample: Sample) -> None:
+        """Warn of returns as fractions under a prior for percentages, as Chan and Hsiao's is."""
+        prior = _as_priors(self.priors)._arguments().get("mu")
+        if not isinstance(prior, Normal):
+            return
+        sd = float(np.nanstd(sample.series.values))
+        as_given, in_percent = (abs(2 * math.log(s) - prior.mean) for s in (sd, 100 * sd))
+        if sd < 0.1 and in_percent < 3 * prior.sd < as_given:
+            warnings.warn(
+                f"y has a standard deviation of {sd:.2g}, far below what the prior of mu, {prior}, "
+                "expects. That prior suits returns in percent: multiply y by 100, or change it.",
+                DataWarning,
+                stacklevel=caller_level(),
+            )
+
     def _at(
         self, y: Any, params: Mapping[str, float], regressors: Any, vol_regressors: Any
     ) -> tuple[Sample, _core.Problem, list[float]]:
@@ -373,7 +396,10 @@ def _values(problem: _core.Problem, params: Mapping[str, float]) -> list[float]:
     """The values in the engine's order, with those that the priors fix filled in."""
     names = problem.names
     if not isinstance(params, Mapping):
-        raise TypeError(f"params must be a dict with the keys {names}, not {type(params).__name__}")
+        raise TypeError(
+            f"params must be a dict with the keys {names}, not {type(params).__name__}. A fit's "
+            "medians are dict(fit.summary().select('parameter', 'median').rows())"
+        )
     given = problem.fixed() | dict(params)
     faults = [f"lacks {name}" for name in names if name not in given]
     faults += [f"has {name}" for name in given if name not in names]

@@ -5,11 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from svrs._arguments import check_count, check_flag
-
-Floats = NDArray[np.float64]
+from svrs._columns import Floats
 
 _EDGE = 2.0**-53  # the gap between 1 and the float before it
 _BDS_BLOCK = 2000  # days; statsmodels then needs about 70 MB

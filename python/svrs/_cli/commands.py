@@ -118,7 +118,7 @@ def _backtest(model: Model, source: Source, options: Options) -> _Work:
 
 
 def _by_level(caption: str, tests: pl.DataFrame) -> _Shown:
-    """The tests with a column for each level, since their 25 columns fit no screen."""
+    """The tests with a column for each level, since their columns fit no screen."""
     figures = tests.select(pl.exclude("level", "notes", "^.*_statistic$"))
     columns = {
         str(level): [cell_text(value) for value in row]

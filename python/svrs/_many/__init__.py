@@ -12,10 +12,9 @@ from svrs._many.batch import Batch
 from svrs._many.checkpoint import Checkpoint
 from svrs._many.inputs import named_models, read_data
 from svrs._many.running import run_tasks
-from svrs._many.tasks import BacktestSettings, FitSettings, Key, Outcome, Settings, Task, seed_for
+from svrs._many.tasks import FitSettings, Key, Outcome, Settings, Task, seed_for
 from svrs._model import MAX_CHAINS, MAX_DRAWS, Model
 from svrs._rolling import MAX_HORIZON, check_plan
-from svrs._sample import MAX_DAYS
 from svrs._writing import PathLike
 
 __all__ = ["Batch", "backtest_many", "fit_many"]
@@ -98,10 +97,9 @@ def backtest_many(
     The arguments from `window` to `ess` are those of `Model.backtest`. The others are those of
     `fit_many`, except that regressors have no rows for days ahead.
     """
-    plan = check_plan(MAX_DAYS, window, levels, horizon, cumulative, expanding, ess, 0)
-    settings = BacktestSettings(**{k: v for k, v in vars(plan).items() if k != "seed"})
+    plan = check_plan(window, levels, horizon, cumulative, expanding, ess, seed=0)
     tables = {"regressors": regressors, "vol_regressors": vol_regressors}
-    return _run(settings, series, models, tables, seed, executor, checkpoint, threads, progress)
+    return _run(plan, series, models, tables, seed, executor, checkpoint, threads, progress)
 
 
 def _run(

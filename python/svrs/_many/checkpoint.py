@@ -15,7 +15,7 @@ import polars as pl
 
 from svrs import _core
 from svrs._job import Seed, resolve_seed
-from svrs._many.tasks import Key, Outcome, Settings, Task
+from svrs._many.tasks import FitSettings, Key, Outcome, Settings, Task
 from svrs._storage import load, model_to_json, save
 from svrs._writing import PathLike, as_path, check_writable, replacing
 
@@ -35,7 +35,7 @@ class Checkpoint:
         if stored is None and (path.exists() or any(self._folder.glob(f"*{_RECEIPT}"))):
             raise self._refusal("unknown settings, since its job.json is missing or damaged")
         self.seed = resolve_seed(stored.get("seed") if stored and seed is None else seed)
-        described = {"kind": type(settings).__name__.removesuffix("Settings").lower()}
+        described = {"kind": "fit" if isinstance(settings, FitSettings) else "backtest"}
         wanted = described | asdict(settings) | {"seed": self.seed, "svrs": _core.VERSION}
         wanted = json.loads(json.dumps(wanted))
         if stored is None:

@@ -7,7 +7,8 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future,
 from functools import partial
 
 from svrs._job import Job
-from svrs._many.tasks import BacktestSettings, Key, Outcome, Stop, Task
+from svrs._many.tasks import Key, Outcome, Stop, Task
+from svrs._rolling import Plan
 
 # Each holds about 100 MB, so on a large machine they share out the threads instead.
 _MOST_RUNNING_BACKTESTS = 4
@@ -26,7 +27,7 @@ def run_tasks(
         return
     threads = job.threads or _cores()
     workers = min(threads, len(tasks))
-    if isinstance(next(iter(tasks.values())).settings, BacktestSettings):
+    if isinstance(next(iter(tasks.values())).settings, Plan):
         workers = min(workers, _MOST_RUNNING_BACKTESTS)
     with ThreadPoolExecutor(workers, thread_name_prefix="svrs") as pool:
         _gather(tasks, pool, threads // workers, job, take)

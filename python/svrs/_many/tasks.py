@@ -13,7 +13,7 @@ from svrs._fit import Fit, fit_sample
 from svrs._job import Job
 from svrs._many.notices import collected_warnings
 from svrs._model import Model
-from svrs._rolling import check_plan, run_backtest
+from svrs._rolling import Plan, run_backtest
 from svrs._sample import Sample, read_sample
 from svrs._series import Regressors
 
@@ -62,21 +62,8 @@ class FitSettings:
         return Outcome(replace(fit, _threads=None), forecast)
 
 
-@dataclass(frozen=True)
-class BacktestSettings:
-    window: int
-    levels: tuple[float, ...]
-    horizon: int
-    cumulative: bool
-    expanding: bool
-    ess: int
-
-    def run(self, model: Model, data: Data, seed: int, job: Job) -> Outcome:
-        plan = check_plan(len(data.sample), **vars(self), seed=seed)
-        return Outcome(run_backtest(model, data.sample, plan, job))
-
-
-Settings = FitSettings | BacktestSettings
+# Each task puts its own seed in a plan.
+Settings = FitSettings | Plan
 
 
 class Stop(threading.Event):
@@ -104,10 +91,16 @@ class Task:
                 given = self.data.sample
                 x, w = (r if r.names else None for r in (given.regressors, given.vol_regressors))
                 data = replace(self.data, sample=read_sample(given.series, x, w, self.model.zeros))
-                outcome = self.settings.run(self.model, data, self.seed, Job(threads, stop.report))
+                outcome = self._outcome(data, Job(threads, stop.report))
             except Exception as error:
                 outcome = Outcome.failure(error)
         return replace(outcome, warnings=tuple(notices))
+
+    def _outcome(self, data: Data, job: Job) -> Outcome:
+        if isinstance(self.settings, FitSettings):
+            return self.settings.run(self.model, data, self.seed, job)
+        plan = replace(self.settings, seed=self.seed)
+        return Outcome(run_backtest(self.model, data.sample, plan, job))
 
 
 def seed_for(seed: int, key: Key) -> int:

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from svrs._arguments import check_count, check_flag, check_level
+from svrs._columns import Floats
 from svrs.risk import _exact
 from svrs.risk._tail import (
-    Floats,
     Integers,
     NotApplicableError,
     Outcome,

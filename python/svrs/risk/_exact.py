@@ -9,7 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from svrs.risk._tail import Floats, Integers, at_least
+from svrs._columns import Floats
+from svrs.risk._tail import Integers, at_least
 
 _NEGLIGIBLE = 1e-20  # numbers of violations that are less likely than this are not enumerated
 

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from svrs.risk._tail import Floats, NotApplicableError, Outcome, Tail
+from svrs._columns import Floats
+from svrs.risk._tail import NotApplicableError, Outcome, Tail
 
 
 def quantile_loss(tail: Tail) -> Floats:

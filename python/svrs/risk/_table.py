@@ -7,8 +7,9 @@ import numpy as np
 import polars as pl
 
 from svrs._backtest import Backtest
+from svrs._columns import Floats
 from svrs.risk import _coverage, _losses, _shortfall
-from svrs.risk._tail import Floats, NotApplicableError, Outcome, Tail
+from svrs.risk._tail import NotApplicableError, Outcome, Tail
 
 TESTS: Mapping[str, Callable[[Tail], Outcome]] = {
     "kupiec": _coverage.unconditional_coverage,

@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from svrs._columns import Floats
+
 Integers = NDArray[np.int64]
 
 SIMULATIONS = 1999
