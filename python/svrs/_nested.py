@@ -59,7 +59,7 @@ def fat_tails_bayes_factor(
     terms = np.full(len(values), -np.inf)
     terms[counted] = [_without_fat_tails(path) for path in _paths(fit, values[counted], rng)]
     prior = fit._problem.sample_prior(_PRIOR_DRAWS, int(rng.integers(2**63)), fit._job)
-    mass = max(np.count_nonzero(prior[:, column] >= median), 1) / _PRIOR_DRAWS
+    mass = max(int(np.sum(prior[:, column] >= median)), 1) / _PRIOR_DRAWS
     mass_se = math.sqrt((1 / mass - 1) / _PRIOR_DRAWS)
     return _reciprocal_mean(terms - math.log(mass), log, mass_se)
 

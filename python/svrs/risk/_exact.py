@@ -6,6 +6,7 @@ and whether its first and last days are violated. Histories that share those are
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -75,6 +76,7 @@ def _binomial(days: int, rate: float) -> tuple[Integers, Floats]:
     return violations[chances > _NEGLIGIBLE], chances[chances > _NEGLIGIBLE]
 
 
+@lru_cache(maxsize=256)  # backtests that are compared, or tested in a batch, have one length
 def _orders(days: int, violations: int) -> tuple[Floats, Floats]:
     """Each kind of order of the violations: its Christoffersen statistic, and its share of all."""
     if violations in (0, days):
