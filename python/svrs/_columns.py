@@ -37,6 +37,8 @@ def as_table(data: Any, argument: str) -> Table:
             f"{argument} is the text {data!r}, not numbers. Read a file with svrs.read_returns, "
             "or a bundled series with svrs.datasets.load."
         )
+    if isinstance(data, np.ndarray):
+        return _from_array(data, argument)
     if isinstance(data, Mapping):
         return _from_mapping(data, argument)
     if nw.dependencies.is_pandas_dataframe(data) or nw.dependencies.is_pandas_series(data):

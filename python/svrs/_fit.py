@@ -233,7 +233,7 @@ class Fit:
             vol_regressors: The same for the log variance.
         """
         if isinstance(new_returns, int | float | np.number):
-            new_returns = [new_returns]
+            new_returns = np.array([new_returns])
         old, zeros = self._sample, self.model.zeros
         new = read_sample(
             new_returns, regressors, vol_regressors, zeros, like=old, argument="new_returns"

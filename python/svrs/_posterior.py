@@ -52,13 +52,15 @@ class Present:
 
     def efficiency(self) -> float:
         """The effective size of the weights, as a share of the number of draws."""
-        return float(1 / (self.rows.size * np.square(self.weights_by_draw()).sum()))
+        return float(
+            1 / (self.rows.size * (self.weights**2 / np.bincount(self.rows.ravel())).sum())
+        )
 
     def resampled(self) -> Floats:
         """Equally weighted draws, by chain. They keep their order, so repeats show in the ESS."""
         reached = np.cumsum(self.weights_by_draw())
-        picks = np.searchsorted(reached, (np.arange(self.rows.size) + 0.5) / self.rows.size)
-        return self.draws[self.rows.ravel()[picks].reshape(self.rows.shape)]
+        copies = np.diff((reached * self.rows.size + 0.5).astype(np.int64), prepend=0)
+        return self.draws.take(self.rows.repeat(copies).reshape(self.rows.shape), axis=0)
 
 
 @dataclass(frozen=True, eq=False)

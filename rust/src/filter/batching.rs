@@ -7,7 +7,7 @@ use super::grid::{Setting, cell_width};
 use crate::model::{Leverage, Params};
 
 /// Draws of different classes never share a pass. Nearly all draws are of class zero.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 struct Class {
     /// Rises with the cells that the start covers: as `phi` nears 1, or a walk's `sigma` nears 0.
     width: u8,
@@ -34,6 +34,10 @@ impl Class {
         }
     }
 
+    fn rank(self) -> u32 {
+        u32::from_be_bytes([self.width, self.span, self.explosive.into(), self.drifting.into()])
+    }
+
     fn runs_alone(self) -> bool {
         self.explosive || self.width >= 4 || self.span >= 7
     }
@@ -55,24 +59,39 @@ pub fn split(setting: &Setting, draws: &[&Params]) -> Vec<Range<usize>> {
     cut(&draws.iter().map(|params| Class::of(setting, params)).collect::<Vec<_>>(), setting.lanes())
 }
 
+/// Up to this many days, setting a pass up costs more than running it.
+pub const FEW_DAYS: usize = 16;
+
 /// Sorts draws into batches, and gives their indices.
 pub fn batches(setting: &Setting, draws: &[&Params]) -> Vec<Vec<usize>> {
     let tied = setting.spec.leverage() != Leverage::None;
-    let keys = |params: &&Params| {
-        (Class::of(setting, params), [params.step_sd(), if tied { params.rho } else { params.phi }])
+    let classes: Vec<Class> = draws.iter().map(|params| Class::of(setting, params)).collect();
+    if setting.data.days() <= FEW_DAYS {
+        let mut order: Vec<usize> = (0..draws.len()).collect();
+        order.sort_by_key(|&index| classes[index].rank());
+        return cut_in_order(&classes, &order, setting.lanes());
+    }
+    // Whole numbers sort several times faster than floats.
+    let key = |index: usize, value: f64| {
+        let rank = (value.max(0.0) as f32).to_bits();
+        u128::from(classes[index].rank()) << 96 | u128::from(rank) << 64 | index as u128
     };
-    let (classes, keys): (Vec<Class>, Vec<[f64; 2]>) = draws.iter().map(keys).unzip();
-    let sort = |indices: &mut [usize], key: usize| {
-        indices.sort_unstable_by(|&a, &b| {
-            classes[a].cmp(&classes[b]).then(keys[a][key].total_cmp(&keys[b][key])).then(a.cmp(&b))
-        });
-    };
-    let mut order: Vec<usize> = (0..draws.len()).collect();
-    sort(&mut order, 0);
+    let index_of = |key: &u128| *key as u64 as usize;
+    let mut keys: Vec<u128> =
+        draws.iter().enumerate().map(|(index, draw)| key(index, draw.step_sd())).collect();
+    keys.sort_unstable();
+    for slot in &mut keys {
+        let index = index_of(slot);
+        *slot = key(index, 2.0 + if tied { draws[index].rho } else { draws[index].phi });
+    }
     let lanes = setting.lanes();
     let strip = lanes * (draws.len() / lanes / 4).isqrt().max(1);
-    order.chunks_mut(strip).for_each(|strip| sort(strip, 1));
-    cut(&pick(&classes, &order), lanes).into_iter().map(|batch| order[batch].to_vec()).collect()
+    keys.chunks_mut(strip).for_each(<[u128]>::sort_unstable);
+    cut_in_order(&classes, &keys.iter().map(index_of).collect::<Vec<_>>(), lanes)
+}
+
+fn cut_in_order(classes: &[Class], order: &[usize], lanes: usize) -> Vec<Vec<usize>> {
+    cut(&pick(classes, order), lanes).into_iter().map(|batch| order[batch].to_vec()).collect()
 }
 
 pub fn pick<T: Copy>(items: &[T], indices: &[usize]) -> Vec<T> {

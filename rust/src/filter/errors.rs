@@ -3,9 +3,10 @@
 use std::f64::consts::LOG2_E;
 
 use crate::math::curve::{Curve, Extent, LaneCurves};
+use crate::math::distribution::Distribution;
 use crate::math::lanes::Lanes;
 use crate::model::laws::{ClosedForm, Law};
-use crate::model::leverage::{ChiMixture, Coupling};
+use crate::model::leverage::ChiMixture;
 
 enum Form<V: Lanes> {
     Gaussian,
@@ -22,7 +23,7 @@ pub struct LaneDensity<V: Lanes> {
 
 pub enum LaneCoupling<V: Lanes> {
     Identity,
-    /// See [`Coupling::Factor`]. `spread` is `degrees * scale^2`.
+    /// See [`crate::model::leverage::Coupling::Factor`]. `spread` is `degrees * scale^2`.
     Factor {
         spread: V,
         chi: LaneChi<V>,
@@ -33,28 +34,64 @@ pub enum LaneCoupling<V: Lanes> {
 /// A [`ChiMixture`] in each lane.
 #[derive(Clone, Copy)]
 pub struct LaneChi<V> {
-    pub weights: [V; 2],
-    pub means: [V; 2],
+    pub mean: V,
+    /// Of each part.
     pub variance: V,
+    pub first_weight: V,
+    /// The first part's mean, less the whole mean.
+    pub first_offset: V,
+    /// The second part's weight over the first's, and its mean less the first's.
+    pub odds: V,
+    pub split: V,
+}
+
+/// What the kernels need tabulated of a law: nothing, for a normal or a t.
+#[derive(Default)]
+pub struct Tables {
+    log_density: Option<Curve>,
+    scores: Option<Curve>,
+}
+
+impl Tables {
+    pub fn needed(law: &dyn Law, tied: bool) -> bool {
+        match law.closed_form() {
+            Some(ClosedForm::Gaussian | ClosedForm::Student { .. }) => false,
+            Some(ClosedForm::Power { .. }) => tied,
+            None => true,
+        }
+    }
+
+    /// Laws that share a pass must be tabulated with the same `bits`.
+    pub fn new(law: &dyn Law, tied: bool, bits: u32, extent: Extent) -> Self {
+        if !Self::needed(law, tied) {
+            return Self::default();
+        }
+        let log_density = law.table(bits, extent);
+        Self {
+            scores: tied.then(|| Distribution::new(&log_density, 1).normal_scores()),
+            log_density: law.closed_form().is_none().then_some(log_density),
+        }
+    }
 }
 
 /// The density of each lane's law, and its coupling if `tied`. The laws are of one family; lanes
-/// past the last repeat it. `bits` and `extent` shape any tables.
+/// past the last repeat it.
 pub fn in_lanes<V: Lanes>(
     laws: &[&dyn Law],
     tied: bool,
-    bits: u32,
-    extent: Extent,
+    tables: &[&Tables],
 ) -> (LaneDensity<V>, Option<LaneCoupling<V>>) {
     let each = |value: &dyn Fn(usize) -> f64| V::from_fn(|lane| value(lane.min(laws.len() - 1)));
-    let bits = bits + laws.iter().map(|law| law.outline().extra_bits()).max().unwrap_or(0);
+    let curves = |curve: fn(&Tables) -> Option<&Curve>, factor: f64| {
+        LaneCurves::new(&tables.iter().filter_map(|one| curve(one)).collect::<Vec<_>>(), factor)
+    };
     let numbers = |lane: usize| match laws[lane].closed_form() {
         Some(ClosedForm::Student { degrees, scale }) => (degrees, scale),
         Some(ClosedForm::Power { exponent, scale }) => (exponent, scale),
         _ => (f64::NAN, f64::NAN),
     };
     let spread = |lane: usize| numbers(lane).0 * numbers(lane).1.powi(2);
-    let mut tables = Vec::new();
+
     let form = match laws[0].closed_form() {
         Some(ClosedForm::Gaussian) => Form::Gaussian,
         Some(ClosedForm::Student { .. }) => Form::Student {
@@ -65,36 +102,28 @@ pub fn in_lanes<V: Lanes>(
             inverse_scale: each(&|lane| numbers(lane).1.recip()),
             exponent: each(&|lane| numbers(lane).0),
         },
-        None => {
-            tables = laws.iter().map(|law| law.table(bits, extent)).collect();
-            Form::Table(LaneCurves::new(&tables.iter().collect::<Vec<_>>(), LOG2_E))
-        }
+        None => Form::Table(curves(|one| one.log_density.as_ref(), LOG2_E)),
     };
-    let log2_constant = if tables.is_empty() {
-        each(&|lane| LOG2_E * laws[lane].log_density(0.0))
-    } else {
-        V::zero()
-    };
-    let mut tables = tables.into_iter();
-    let mut couple = |law: &&dyn Law| {
-        Coupling::with_table(*law, || tables.next().unwrap_or_else(|| law.table(bits, extent)))
+    let log2_constant = match form {
+        Form::Table(_) => V::zero(),
+        _ => each(&|lane| LOG2_E * laws[lane].log_density(0.0)),
     };
     let coupling = tied.then(|| {
-        let (mut chis, mut scores): (Vec<ChiMixture>, Vec<Curve>) = Default::default();
-        for coupling in laws.iter().map(&mut couple) {
-            match coupling {
-                Coupling::Identity => return LaneCoupling::Identity,
-                Coupling::Factor { chi, .. } => chis.push(chi),
-                Coupling::Copula(curve) => scores.push(curve),
-            }
+        match form {
+            Form::Gaussian => return LaneCoupling::Identity,
+            Form::Student { .. } => {}
+            _ => return LaneCoupling::Copula(curves(|one| one.scores.as_ref(), 1.0)),
         }
-        if chis.is_empty() {
-            return LaneCoupling::Copula(LaneCurves::new(&scores.iter().collect::<Vec<_>>(), 1.0));
-        }
+        let chis: Vec<ChiMixture> =
+            (0..laws.len()).map(|lane| ChiMixture::new(numbers(lane).0 + 1.0)).collect();
+        let of_chi = |value: fn(&ChiMixture) -> f64| each(&|lane| value(&chis[lane]));
         let chi = LaneChi {
-            weights: [0, 1].map(|part| each(&|lane| chis[lane].weights[part])),
-            means: [0, 1].map(|part| each(&|lane| chis[lane].means[part])),
-            variance: each(&|lane| chis[lane].variance),
+            mean: of_chi(ChiMixture::mean),
+            variance: of_chi(|chi| chi.variance),
+            first_weight: of_chi(|chi| chi.weights[0]),
+            first_offset: of_chi(|chi| chi.means[0] - chi.mean()),
+            odds: of_chi(|chi| chi.weights[1] / chi.weights[0]),
+            split: of_chi(|chi| chi.means[1] - chi.means[0]),
         };
         LaneCoupling::Factor { spread: each(&spread), chi }
     });
@@ -144,13 +173,23 @@ impl<V: Lanes> LaneDensity<V> {
 }
 
 impl<V: Lanes> LaneCoupling<V> {
-    /// See [`Coupling::loading`].
+    /// See [`crate::model::leverage::Coupling::loading`].
     #[inline(always)]
     pub fn loading(&self, error: V) -> V {
+        self.loadings([error])[0]
+    }
+
+    #[inline(always)]
+    pub fn loadings<const N: usize>(&self, mut errors: [V; N]) -> [V; N] {
         match self {
-            Self::Identity => error,
-            Self::Factor { spread, .. } => error * error.mul_add(error, *spread).inverse_sqrt(),
-            Self::Copula(scores) => scores.at(error),
+            Self::Identity => {}
+            Self::Factor { spread, .. } => {
+                for error in &mut errors {
+                    *error = *error * error.mul_add(*error, *spread).inverse_sqrt();
+                }
+            }
+            Self::Copula(scores) => errors = scores.at_each(errors),
         }
+        errors
     }
 }

@@ -5,11 +5,11 @@ use crate::control::Result;
 use crate::model::Params;
 
 /// One draw's masses on the lattice of a given level and tier. Empty if they have underflowed.
-#[derive(Debug, Clone, Default, PartialEq)]
-pub struct State {
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct State<Masses = Vec<f32>> {
     /// The first cell, counted from the anchor.
     pub first: i32,
-    pub mass: Vec<f32>,
+    pub mass: Masses,
 }
 
 /// The log likelihoods of one batch, and its states after the last day.

@@ -8,12 +8,13 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::rounding::{Rounded, rounded};
 use crate::control::{Monitor, Result};
 use crate::math::curve::{Curve, Extent, Mesh};
 use crate::math::distribution::Distribution;
 use crate::model::leverage::Coupling;
 use crate::model::simulate::Shocks;
-use crate::model::{Leverage, Params, Spec};
+use crate::model::{Leverage, Params, Role, Spec};
 
 /// Past this a tail is a power law to good accuracy, and the tables continue it as one.
 const EXTENT: Extent = Extent { distance: 250.0, least_value: -50.0 };
@@ -96,17 +97,18 @@ impl Innovation {
         }
     }
 
-    /// One for each draw, shared if no parameter bears on it.
+    /// One for each draw. Alike draws share one: see [`super::rounding`].
     pub fn for_draws(spec: &Spec, draws: &[&Params], monitor: &Monitor) -> Result<Vec<Arc<Self>>> {
-        let alike = |params: &&Params| params.law == draws[0].law;
-        if draws.len() == 1 || (spec.leverage() != Leverage::Same && draws.iter().all(alike)) {
-            let shared = draws.first().map(|params| Arc::new(Self::new(spec, params, 2)));
-            return Ok(shared.into_iter().cycle().take(draws.len()).collect());
-        }
-        draws
-            .par_iter()
-            .map(|params| monitor.check().map(|()| Arc::new(Self::new(spec, params, 0))))
-            .collect()
+        let bears = |role: &Role| match role {
+            Role::Sigma | Role::Rho => spec.leverage() == Leverage::Same,
+            _ => matches!(role, Role::Law(_)),
+        };
+        let roles: Vec<Role> = spec.roles.iter().copied().filter(bears).collect();
+        let Rounded { points, index } = rounded(spec, draws, &roles, 0);
+        let detail = if points.len() == 1 { 2 } else { 0 };
+        let new = |point| monitor.check().map(|()| Arc::new(Self::new(spec, point, detail)));
+        let shared: Vec<Arc<Self>> = points.par_iter().map(new).collect::<Result<_>>()?;
+        Ok(index.into_iter().map(|index| shared[index].clone()).collect())
     }
 
     pub fn log_density(&self, x: f64) -> f64 {

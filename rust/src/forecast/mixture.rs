@@ -1,5 +1,7 @@
 //! A predictive distribution as a mixture of moved and scaled innovations, and the risk in it.
 
+use smallvec::SmallVec;
+
 use super::innovation::Innovation;
 use crate::filter::grid::Profile;
 use crate::math::distribution::{Tail, solve_tail};
@@ -7,7 +9,7 @@ use crate::math::weights::log_sum_exp;
 
 /// A distribution of `exp(state / 2)`, as values and their masses.
 #[derive(Debug, Clone, Default)]
-pub struct Nodes(pub Vec<(f64, f64)>);
+pub struct Nodes(pub SmallVec<[(f64, f64); 4]>);
 
 impl Nodes {
     /// Every cell with mass. Empty if the draw has underflowed.
@@ -29,7 +31,7 @@ impl Nodes {
     fn every(profile: &Profile, first: usize, stride: usize, least: f64) -> Self {
         let mut scale = (0.5 * (profile.first + profile.step * first as f64)).exp();
         let growth = (0.5 * profile.step * stride as f64).exp();
-        let (mut nodes, mut total) = (Vec::with_capacity(8), 0.0);
+        let (mut nodes, mut total) = (SmallVec::<[(f64, f64); 4]>::new(), 0.0);
         for mass in (first..profile.cells).step_by(stride).map(|cell| profile.mass(cell)) {
             if mass > least {
                 nodes.push((scale, mass));

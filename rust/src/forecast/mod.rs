@@ -6,3 +6,4 @@ pub mod innovation;
 pub mod mixture;
 pub mod present;
 pub mod rolling;
+mod rounding;

@@ -7,20 +7,22 @@ use rayon::prelude::*;
 use super::horizon::{Belief, Futures, next_day};
 use super::innovation::Innovation;
 use super::mixture::Nodes;
+use super::rounding::{Rounded, rounded};
 use crate::control::{Monitor, Result};
-use crate::filter::batching::{batches, pick};
+use crate::filter::batching::{FEW_DAYS, batches, pick};
+use crate::filter::errors::Tables;
 use crate::filter::grid::{Pass, Resume, Setting};
 use crate::filter::state::{self, State};
 use crate::math::random;
 use crate::model::mean::History;
 use crate::model::priors::ScaledDefaults;
-use crate::model::{Data, Params};
+use crate::model::{Data, Leverage, Params, Role};
 use crate::refuse;
 
 /// One draw after the last day.
 #[derive(Debug, Clone)]
-pub struct Position {
-    pub state: State,
+pub struct Position<Masses = Vec<f32>> {
+    pub state: State<Masses>,
     /// Before the last day, since a pass resumes by reading that day again.
     pub history: History,
 }
@@ -40,10 +42,11 @@ fn by_batch<T: Send>(
     let batches = batches(setting, draws);
     let results: Vec<Vec<T>> =
         batches.par_iter().map(|batch| work(batch)).collect::<Result<_>>()?;
-    let mut indexed: Vec<(&usize, T)> =
-        batches.iter().flatten().zip(results.into_iter().flatten()).collect();
-    indexed.sort_unstable_by_key(|(index, _)| **index);
-    Ok(indexed.into_iter().map(|(_, result)| result).collect())
+    let mut ordered: Vec<Option<T>> = draws.iter().map(|_| None).collect();
+    for (&index, result) in batches.iter().flatten().zip(results.into_iter().flatten()) {
+        ordered[index] = Some(result);
+    }
+    Ok(ordered.into_iter().flatten().collect())
 }
 
 /// Filters the whole series, for draws from a sampler that keeps no states.
@@ -58,17 +61,47 @@ pub fn positions(setting: &Setting, draws: &[&Params]) -> Result<Vec<Position>> 
     })
 }
 
-fn resume(
-    setting: &Setting,
-    draws: &[&Params],
-    positions: &[Position],
-    batch: &[usize],
-) -> Box<dyn Pass> {
-    let resume = |&index: &usize| Resume {
-        state: &positions[index].state,
-        history: &positions[index].history,
-    };
-    setting.resume(&pick(draws, batch), &batch.iter().map(resume).collect::<Vec<_>>())
+/// A [`Position`] whose masses lie in the caller's array.
+pub type Stored<'a> = Position<&'a [f32]>;
+
+/// Draws that are ready to go on from their positions.
+struct Resumer<'a> {
+    setting: &'a Setting<'a>,
+    draws: &'a [&'a Params],
+    positions: &'a [Stored<'a>],
+    /// The tables that the draws share, if they do, and each draw's.
+    shared: Option<(Vec<Tables>, Vec<usize>)>,
+}
+
+impl<'a> Resumer<'a> {
+    /// A `seed` for each day keeps the rounding of a draw's law from adding up over updates.
+    fn new(
+        setting: &'a Setting<'a>,
+        draws: &'a [&'a Params],
+        positions: &'a [Stored<'a>],
+        seed: u64,
+    ) -> Self {
+        let (spec, tied) = (setting.spec, setting.spec.leverage() != Leverage::None);
+        let needed = draws.first().is_some_and(|draw| Tables::needed(&*spec.law(draw), tied));
+        let shared = (needed && setting.data.days() <= FEW_DAYS).then(|| {
+            let roles: Vec<Role> = (0..spec.family.parameters.len()).map(Role::Law).collect();
+            let Rounded { points, index } = rounded(spec, draws, &roles, seed);
+            let laws: Vec<_> = points.iter().map(|point| spec.law(point)).collect();
+            let laws: Vec<_> = laws.iter().map(|law| &**law).collect();
+            let tabulate = setting.tables(&laws);
+            (laws.into_par_iter().map(tabulate).collect(), index)
+        });
+        Self { setting, draws, positions, shared }
+    }
+
+    fn resume(&self, batch: &[usize]) -> Box<dyn Pass> {
+        let resume = |&draw: &usize| Resume {
+            state: self.positions[draw].state,
+            history: &self.positions[draw].history,
+            tables: self.shared.as_ref().map(|(tables, index)| &tables[index[draw]]),
+        };
+        self.setting.resume(&pick(self.draws, batch), &batch.iter().map(resume).collect::<Vec<_>>())
+    }
 }
 
 /// Takes draws that stand after `known` days through the rest of the setting's data. Gives their
@@ -77,14 +110,14 @@ pub fn update(
     setting: &Setting,
     known: usize,
     draws: &[&Params],
-    positions: &[Position],
+    positions: &[Stored],
 ) -> Result<Vec<(Position, f64)>> {
     let [before, after] = [known, setting.data.days()]
         .map(|days| ScaledDefaults::new(setting.spec, &setting.data.window(0..days)));
     let setting = &setting.window(known - 1..setting.data.days());
+    let resumer = Resumer::new(setting, draws, positions, known as u64);
     by_batch(setting, draws, |batch| {
-        let (log_likelihoods, states) =
-            state::finish(setting, &mut *resume(setting, draws, positions, batch))?;
+        let (log_likelihoods, states) = state::finish(setting, &mut *resumer.resume(batch))?;
         let moved = |((state, log_likelihood), &index): ((State, f64), &usize)| {
             let (params, mut history) = (draws[index], positions[index].history.clone());
             for day in 0..setting.data.days() - 1 {
@@ -117,12 +150,13 @@ impl<'a> Outlook<'a> {
         setting: &Setting,
         draws: &'a [&'a Params],
         weights: &'a [f64],
-        positions: &[Position],
+        positions: &[Stored],
     ) -> Result<Self> {
         let innovations = Innovation::for_draws(setting.spec, draws, setting.monitor)?;
         let setting = &setting.window(setting.data.days() - 1..setting.data.days());
+        let resumer = Resumer::new(setting, draws, positions, 0);
         let after = by_batch(setting, draws, |batch| {
-            let frame = resume(setting, draws, positions, batch).outlook();
+            let frame = resumer.resume(batch).outlook();
             let read = |(lane, &index): (usize, &usize)| {
                 let mut history = positions[index].history.clone();
                 history.observe(draws[index], &setting.data, 0);

@@ -94,6 +94,10 @@ pub struct ChiMixture {
 }
 
 impl ChiMixture {
+    pub fn mean(&self) -> f64 {
+        self.weights[0] * self.means[0] + self.weights[1] * self.means[1]
+    }
+
     pub fn new(degrees: f64) -> Self {
         let mean = 2f64.sqrt() * ln_gamma_half_step(0.5 * degrees).exp();
         // Past a few hundred degrees the exact forms cancel to rounding error.

@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 
 use crate::filter::grid::Tier;
 use crate::filter::state::State;
-use crate::forecast::present::Position;
+use crate::forecast::present::{Position, Stored};
 use crate::model::mean::History;
 use crate::model::{Params, Spec};
 
@@ -21,8 +21,14 @@ pub fn table(py: Python<'_>, values: Vec<f64>, columns: usize) -> PyResult<Table
 
 /// One draw in each row.
 pub fn draws(spec: &Spec, rows: &PyReadonlyArray2<f64>) -> PyResult<Vec<Params>> {
-    let checked = |row: numpy::ndarray::ArrayView1<f64>| Ok(spec.checked_params(&row.to_vec())?);
-    rows.as_array().rows().into_iter().map(checked).collect()
+    let rows = rows.as_array();
+    let (values, width) = (rows.as_standard_layout(), rows.ncols());
+    let values = values.as_slice().expect("the layout is standard");
+    let mut draws = Vec::with_capacity(rows.nrows());
+    for row in 0..rows.nrows() {
+        draws.push(spec.checked_params(&values[row * width..][..width])?);
+    }
+    Ok(draws)
 }
 
 pub fn references(draws: &[Params]) -> Vec<&Params> {
@@ -48,11 +54,11 @@ fn history_width(spec: &Spec) -> usize {
     1 + spec.options.ar + spec.options.ma
 }
 
-pub fn read_positions(
+pub fn read_positions<'a>(
     spec: &Spec,
-    (first, counts, masses, histories): &PositionsIn,
+    (first, counts, masses, histories): &'a PositionsIn,
     draws: usize,
-) -> PyResult<Vec<Position>> {
+) -> PyResult<Vec<Stored<'a>>> {
     let broken = || PyValueError::new_err("the filter states do not match the draws");
     let (first, counts, mut masses) = (first.as_slice()?, counts.as_slice()?, masses.as_slice()?);
     let histories = histories.as_array();
@@ -62,18 +68,14 @@ pub fn read_positions(
     {
         return Err(broken());
     }
-    let position =
-        |((&first, &count), history): ((&i32, &i32), numpy::ndarray::ArrayView1<f64>)| {
-            let mass = masses
-                .split_off(..count as usize)
-                .filter(|_| first.unsigned_abs() < 1 << 20)
-                .ok_or_else(broken)?;
-            Ok(Position {
-                state: State { first, mass: mass.to_vec() },
-                history: History::from_numbers(&history.to_vec()),
-            })
-        };
-    first.iter().zip(counts).zip(histories.rows()).map(position).collect()
+    let (histories, mut positions) = (histories.as_standard_layout(), Vec::with_capacity(draws));
+    let histories = histories.as_slice().ok_or_else(broken)?.chunks(history_width(spec));
+    for ((&first, &count), history) in first.iter().zip(counts).zip(histories) {
+        let mass = masses.split_off(..count as usize).filter(|_| first.unsigned_abs() < 1 << 20);
+        let state = State { first, mass: mass.ok_or_else(broken)? };
+        positions.push(Position { state, history: History::from_numbers(history) });
+    }
+    Ok(positions)
 }
 
 pub fn write_positions<'py>(

@@ -12,7 +12,7 @@ use super::job::Job;
 use super::problem::Problem;
 use crate::control::{Monitor, Result};
 use crate::filter::grid::{Setting, Tier};
-use crate::forecast::present::{self, Outlook, Position};
+use crate::forecast::present::{self, Outlook, Position, Stored};
 use crate::forecast::rolling::Study;
 use crate::math::weights::thinned;
 use crate::model::Params;
@@ -27,10 +27,10 @@ struct PresentIn<'py> {
     tier: usize,
 }
 
-struct Present {
+struct Present<'a> {
     draws: Vec<Params>,
     weights: Vec<f64>,
-    positions: Vec<Position>,
+    positions: Vec<Stored<'a>>,
     level: f64,
     tier: Tier,
 }
@@ -38,8 +38,8 @@ struct Present {
 /// A forecast's Monte Carlo error from this many draws is well under that of the fit's summary.
 const FORECAST_DRAWS: f64 = 1500.0;
 
-impl Present {
-    fn read(problem: &Problem, given: &PresentIn) -> PyResult<Self> {
+impl<'given> Present<'given> {
+    fn read(problem: &Problem, given: &'given PresentIn) -> PyResult<Self> {
         let (draws, weights) =
             (arrays::draws(&problem.spec, &given.draws)?, given.weights.as_array().to_vec());
         if weights.len() != draws.len() || problem.data().days() == 0 {
@@ -61,7 +61,7 @@ impl Present {
     ) -> Result<T> {
         let kept = thinned(&self.weights, FORECAST_DRAWS.recip());
         let draws: Vec<&Params> = kept.iter().map(|&(index, _)| &self.draws[index]).collect();
-        let positions: Vec<Position> =
+        let positions: Vec<Stored> =
             kept.iter().map(|&(index, _)| self.positions[index].clone()).collect();
         let weights: Vec<f64> = kept.iter().map(|&(_, weight)| weight).collect();
         work(&Outlook::new(&self.setting(problem, monitor), &draws, &weights, &positions)?)

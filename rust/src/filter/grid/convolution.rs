@@ -39,11 +39,18 @@ impl<V: Lanes> Convolution<V> {
         if half_width > lattice.bounds.start as f64 {
             return None;
         }
-        let weight = |distance: usize| {
-            lattice.each(|&Geometry { phi, sigma, .. }| {
-                (-0.5 * phi * (distance as f64 / sigma).powi(2)).exp() / (TAU.sqrt() * sigma)
-            })
-        };
+        // In float64, as an error in their sum would add up over the days.
+        let mut weights = vec![V::zero(); half_width as usize + 1];
+        for lane in 0..V::COUNT {
+            let Geometry { phi, sigma, .. } = *lattice.geometry(lane);
+            let (mut weight, mut ratio) =
+                ((TAU.sqrt() * sigma).recip(), (-0.5 * phi / (sigma * sigma)).exp());
+            let bend = ratio * ratio;
+            for slot in &mut weights {
+                slot.scalars_mut()[lane] = V::narrow(weight);
+                (weight, ratio) = (weight * ratio, ratio * bend);
+            }
+        }
         let mean = lattice.each(|geometry| geometry.mean);
         let factor = |coefficient: fn(f64) -> f64| {
             let curvature = lattice
@@ -56,7 +63,7 @@ impl<V: Lanes> Convolution<V> {
             )
         };
         Some(Self {
-            weights: (0..=half_width as usize).map(weight).collect(),
+            weights,
             earlier_factor: factor(|phi| phi * (1.0 - phi)),
             later_factor: factor(|phi| phi - 1.0),
             source: Band::new(lattice.size()),

@@ -1,59 +1,76 @@
 //! The general transition, whose weights may depend on the day's error.
 //!
 //! The error sits at one end of a step: its start under next-day leverage, its end under
-//! same-day leverage. A cell at that end is a hub, and its weight to the cell `k` away is a normal
-//! density in `shift - slope * k`. Mass is scattered from hubs or gathered to them.
+//! same-day leverage. A cell at that end is a hub, and its weights to the cells at the other end
+//! are [`Bells`]. Mass is scattered from hubs or gathered to them.
 
 use std::f64::consts::{LOG2_E, TAU};
 use std::ops::Range;
 
 use super::band::Band;
-use super::lattice::Lattice;
+use super::bells::{Alike, Bells, GROUP, Group, Pairs, Walk, curvature, group};
+use super::lattice::{Geometry, Lattice};
+use crate::filter::errors::{LaneChi, LaneCoupling};
 use crate::math::lanes::Lanes;
 use crate::model::Leverage;
 
-use crate::filter::errors::{LaneChi, LaneCoupling};
-
+/// Distances are in cells at the other end of a step from the hubs.
 pub(super) struct Coupled<V: Lanes> {
     coupling: Option<LaneCoupling<V>>,
-    slope: V,
-    /// `shift` is `drift + drift_slope * j + pull * score`.
+    /// Hub `j` peaks `drift + drift_slope * j + pull * score` from itself.
     drift: V,
     drift_slope: V,
     pull: V,
-    /// Of a step, without and with the score known.
-    variances: [V; 2],
+    /// A bell's height is this over its sd.
+    area: V,
+    /// Without and with the score known.
+    noises: [Noise<V>; 2],
     reach: f64,
-    hubs: Vec<Hub<V>>,
+    plans: Vec<Plan<V>>,
 }
 
-#[derive(Clone, Copy)]
-struct Hub<V> {
-    drift: V,
-    /// `pull` times the coupling's loading.
-    load: V,
-    /// The largest `k` at which a lane's weight peaks.
-    top: f64,
-}
-
-/// A hub's weights: a mixture of `N` normal densities with one variance.
-struct Bell<V, const N: usize> {
-    heights: [V; N],
-    shifts: [V; N],
-    /// `-log2(e) / (2 variance)`.
-    curvature: V,
-    /// The ratio of each successive ratio of weights to the one before.
-    bend: V,
-}
-
-/// What the hubs of one call share.
-struct Plan<V> {
+/// The normal part of a step.
+struct Noise<V> {
     variance: V,
-    /// How far apart the lanes' peaks can be.
-    spread: f64,
-    half_width: f64,
-    /// Whether every lane's weight at the middle of the peaks is far from underflow.
+    inverse_sd: V,
+    /// Over the lanes.
+    widest_sd: f64,
+    steepest: f64,
+    /// See [`Alike`]. It ends just after it underflows in some lane.
+    profile: Vec<V>,
+}
+
+/// Where a group of hubs reaches: the cells in `centre - half_width..centre + half_width`.
+#[derive(Clone, Copy)]
+struct Plan<V> {
+    /// From the group's first hub, as is `centre`.
+    peaks: Group<V>,
+    /// `pull` times the coupling's loading.
+    loads: Group<V>,
+    centre: isize,
+    half_width: isize,
+    /// Whether the walks stay clear of underflow and overflow in every lane.
     by_recurrence: bool,
+}
+
+impl<V: Lanes> Noise<V> {
+    fn new(lattice: &Lattice<V>, reach: f64, variance: impl Fn(&Geometry) -> f64) -> Self {
+        let variances = || lattice.geometries.iter().map(&variance);
+        let steepest = 0.5 * LOG2_E / variances().fold(f64::INFINITY, f64::min);
+        let widest_sd = variances().fold(0.0, f64::max).sqrt();
+        let length = ((V::MAX_EXPONENT / steepest).sqrt() + 2.5).min(2.0 * reach * widest_sd + 4.0);
+        let inverse_sd = lattice.each(|draw| variance(draw).sqrt().recip());
+        let mut profile = vec![V::zero(); lattice.size().min(length as usize).max(1)];
+        V::run(
+            #[inline(always)]
+            || {
+                for (distance, slot) in profile.iter_mut().enumerate() {
+                    *slot = (curvature(inverse_sd) * V::splat((distance as f64).powi(2))).exp2();
+                }
+            },
+        );
+        Self { variance: lattice.each(&variance), inverse_sd, widest_sd, steepest, profile }
+    }
 }
 
 impl<V: Lanes> Coupled<V> {
@@ -63,21 +80,23 @@ impl<V: Lanes> Coupled<V> {
         coupling: Option<LaneCoupling<V>>,
         reach: f64,
     ) -> Self {
-        let same_day = leverage == Leverage::Same;
-        let sign = if same_day { -1.0 } else { 1.0 };
-        let away_from_zero = |phi: f64| phi.abs().max(1e-7).copysign(phi);
+        // Seen from its end, a step is stretched by 1 / phi and runs the other way.
+        let stretch = |draw: &Geometry| match leverage {
+            Leverage::Same => -draw.phi.abs().max(1e-7).copysign(draw.phi).recip(),
+            _ => 1.0,
+        };
         Self {
             coupling,
-            slope: lattice.each(|draw| if same_day { away_from_zero(draw.phi) } else { 1.0 }),
-            drift: lattice.each(|draw| sign * (1.0 - draw.phi) * draw.mean),
-            drift_slope: lattice.each(|draw| sign * (draw.phi - 1.0)),
-            pull: lattice.each(|draw| sign * draw.sigma * draw.rho),
-            variances: [
-                lattice.each(|draw| draw.sigma.powi(2)),
-                lattice.each(|draw| draw.step_variance()),
+            drift: lattice.each(|draw| stretch(draw) * (1.0 - draw.phi) * draw.mean),
+            drift_slope: lattice.each(|draw| stretch(draw) * (draw.phi - 1.0)),
+            pull: lattice.each(|draw| stretch(draw) * draw.sigma * draw.rho),
+            area: lattice.each(|draw| stretch(draw).abs() / TAU.sqrt()),
+            noises: [
+                Noise::new(lattice, reach, |draw| (stretch(draw) * draw.sigma).powi(2)),
+                Noise::new(lattice, reach, |draw| stretch(draw).powi(2) * draw.step_variance()),
             ],
             reach,
-            hubs: Vec::new(),
+            plans: Vec::new(),
         }
     }
 
@@ -118,42 +137,55 @@ impl<V: Lanes> Coupled<V> {
         V::run_nested(
             #[inline(always)]
             || {
+                let residual = residual.filter(|_| self.coupling.is_some());
                 let chi = match (&self.coupling, residual) {
                     (Some(LaneCoupling::Factor { chi, .. }), Some(_)) => Some(*chi),
                     _ => None,
                 };
-                let plan = self.plan(lattice, residual, chi, cells.clone());
-                let slope = self.slope;
+                self.plan(lattice, residual, chi, cells.clone());
+                let noise = &self.noises[usize::from(residual.is_some())];
                 let Some(chi) = chi else {
-                    let shared = Bell::new(plan.variance, slope, [from.scale], [V::zero()]);
-                    return self.visit::<SCATTER, 1>(
-                        &plan,
+                    let (height, curvature) =
+                        (self.area * noise.inverse_sd, curvature(noise.inverse_sd));
+                    return self.visit::<SCATTER, _>(
                         cells,
                         from,
                         to,
                         #[inline(always)]
-                        |hub| Bell { shifts: [hub.drift + hub.load], ..shared },
+                        |masses, gaps, _| Alike {
+                            heights: group!(|hub| masses[hub] * height),
+                            gaps,
+                            curvature,
+                            profile: &noise.profile,
+                        },
                     );
                 };
-                let heights = [chi.weights[0] * from.scale, chi.weights[1] * from.scale];
-                self.visit::<SCATTER, 2>(
-                    &plan,
+                let area = self.area * chi.first_weight;
+                self.visit::<SCATTER, _>(
                     cells,
                     from,
                     to,
                     #[inline(always)]
-                    |&Hub { drift, load, .. }| {
-                        let variance = (load * load).mul_add(chi.variance, plan.variance);
-                        let shifts =
-                            [load.mul_add(chi.means[0], drift), load.mul_add(chi.means[1], drift)];
-                        Bell::new(variance, slope, heights, shifts)
+                    |masses, gaps, loads| {
+                        let inverse_sds = group!(|hub| {
+                            (loads[hub] * loads[hub])
+                                .mul_add(chi.variance, noise.variance)
+                                .inverse_sqrt()
+                        });
+                        Pairs {
+                            heights: group!(|hub| masses[hub] * area * inverse_sds[hub]),
+                            gaps: group!(|hub| loads[hub].mul_add(chi.first_offset, gaps[hub])),
+                            curvatures: group!(|hub| curvature(inverse_sds[hub])),
+                            splits: group!(|hub| loads[hub] * chi.split),
+                            odds: chi.odds,
+                        }
                     },
                 )
             },
         )
     }
 
-    /// Fills `hubs`.
+    /// Fills `plans`. The last group may run past `cells`, into the lattice's margin.
     #[inline(always)]
     fn plan(
         &mut self,
@@ -161,114 +193,114 @@ impl<V: Lanes> Coupled<V> {
         residual: Option<V>,
         chi: Option<LaneChi<V>>,
         cells: Range<usize>,
-    ) -> Plan<V> {
-        let tied = self.coupling.as_ref().zip(residual);
+    ) {
+        let noise = &self.noises[usize::from(residual.is_some())];
         let chi_mean = match chi {
-            Some(LaneChi { weights, means, .. }) => {
-                weights[0].mul_add(means[0], weights[1] * means[1])
-            }
+            Some(chi) => chi.mean,
             None => V::splat(1.0),
         };
         // No error with a larger score has a density above zero.
         let largest_score = (2.0 * V::MAX_EXPONENT / LOG2_E).sqrt();
-        let inverse_slope = V::splat(1.0) / self.slope;
-        let (mut offset, mut spread, mut largest_load) =
-            (lattice.offset(cells.start), V::zero(), V::zero());
-        self.hubs.resize(
-            cells.len().max(self.hubs.len()),
-            Hub { drift: offset, load: offset, top: 0.0 },
-        );
-        for (hub, &inverse_volatility) in
-            self.hubs.iter_mut().zip(&lattice.inverse_volatility[cells])
-        {
+        let (groups, _) = lattice.inverse_volatility[cells.start..].as_chunks::<GROUP>();
+        let (mut offset, pace) = (lattice.offset(cells.start), self.drift_slope + V::splat(1.0));
+        self.plans.clear();
+        for inverses in &groups[..cells.len().div_ceil(GROUP)] {
+            let mut loads = [V::zero(); GROUP];
+            if let Some((coupling, residual)) = self.coupling.as_ref().zip(residual) {
+                let loadings = coupling.loadings(group!(|hub| residual * inverses[hub]));
+                loads = group!(|hub| loadings[hub].clamp(largest_score) * self.pull);
+            }
             let drift = offset.mul_add(self.drift_slope, self.drift);
-            let load = match tied {
-                Some((coupling, residual)) => {
-                    coupling.loading(residual * inverse_volatility).clamp(largest_score) * self.pull
-                }
-                None => V::zero(),
+            offset = offset + V::splat(GROUP as f64);
+            let peaks = group!(|hub| {
+                loads[hub].mul_add(chi_mean, pace.mul_add(V::splat(hub as f64), drift))
+            });
+            let (mut low, mut high) = (peaks[0], peaks[0]);
+            for &peak in &peaks[1..] {
+                (low, high) = (low.min(peak), high.max(peak));
+            }
+            let (low, high) = (-(V::zero() - low).largest(), high.largest());
+            let spread = 0.5 * (high - low);
+            let mut sd = noise.widest_sd;
+            if chi.is_some() {
+                // A loading shrinks from hub to hub, and a chi variable's variance is below a half.
+                sd = (loads[0] * loads[0]).mul_add(V::splat(0.5), noise.variance).largest().sqrt();
+            }
+            let (half_width, gap) = ((self.reach * sd + spread).min(1e15).ceil(), spread + 1.0);
+            let exponents = match chi {
+                // The second density's multiple grows by at most 2^(1.75 / sd) in a cell.
+                Some(_) => (1.8 * (gap + 1.0).powi(2) * noise.steepest)
+                    .max(2.1 * noise.steepest.sqrt() * (half_width + gap)),
+                None if half_width >= noise.profile.len() as f64 => f64::INFINITY,
+                None => 2.0 * noise.steepest * gap * half_width,
             };
-            let peak = load.mul_add(chi_mean, drift) * inverse_slope;
-            let top = peak.largest();
-            spread = spread.max(V::splat(top) - peak);
-            largest_load = largest_load.max(load.abs());
-            *hub = Hub { drift, load, top };
-            offset = offset + V::splat(1.0);
-        }
-        let variance = self.variances[usize::from(tied.is_some())];
-        // A chi variable has a variance below a half.
-        let of_chi = V::splat(if chi.is_some() { 0.5 } else { 0.0 });
-        let widest = (largest_load * largest_load).mul_add(of_chi, variance);
-        let sd = (widest * inverse_slope * inverse_slope).largest().sqrt();
-        let spread = spread.largest();
-        let off_peak =
-            V::splat(0.5 * spread + 0.5).mul_add(self.slope.abs(), largest_load * of_chi);
-        Plan {
-            variance,
-            spread,
-            half_width: (self.reach * sd + 0.5 * spread + 0.5).min(1e15).floor(),
-            by_recurrence: !(off_peak * off_peak)
-                .any_above(variance * V::splat(0.3 * V::MAX_EXPONENT)),
+            self.plans.push(Plan {
+                peaks,
+                loads,
+                centre: (low + spread + 1.0).floor().clamp(-1e15, 1e15) as isize,
+                half_width: half_width as isize,
+                by_recurrence: exponents < 0.8 * V::MAX_EXPONENT,
+            });
         }
     }
 
-    /// Gives the cells that a scatter has reached.
+    /// `bells_of` takes a group's masses, gaps and loads. Gives the cells that a scatter has reached.
     #[inline(always)]
-    fn visit<const SCATTER: bool, const N: usize>(
+    fn visit<const SCATTER: bool, B: Bells<V>>(
         &self,
-        plan: &Plan<V>,
         cells: Range<usize>,
         from: &Band<V>,
         to: &mut [V],
-        bell_of: impl Fn(&Hub<V>) -> Bell<V, N>,
+        bells_of: impl Fn(Group<V>, Group<V>, &Group<V>) -> B,
     ) -> Range<usize> {
-        let (size, half_width) = (to.len() as isize, plan.half_width as isize);
+        let size = to.len() as isize;
         let (mut low, mut high) = (size, 0);
-        for (cell, hub) in cells.zip(&self.hubs) {
-            let mut bell = bell_of(hub);
-            if SCATTER {
-                for height in &mut bell.heights {
-                    *height = *height * from.mass[cell];
-                }
-            }
-            let distance = (hub.top - 0.5 * plan.spread + 0.5).floor().clamp(-1e15, 1e15) as isize;
-            let middle = cell as isize + distance;
-            let (first, end) = (middle - half_width, middle + half_width + 1);
-            let mut sum = V::zero();
-            if plan.by_recurrence && first >= 0 && end <= size {
-                let (first, middle, end) = (first as usize, middle as usize, end as usize);
-                let (centre, mut below, mut above) = bell.walks(self.slope, distance);
+        for (index, plan) in self.plans.iter().enumerate() {
+            let cell = cells.start + GROUP * index;
+            let hubs = &from.mass[cell..cell + GROUP];
+            let masses =
+                if SCATTER { group!(|hub| hubs[hub] * from.scale) } else { [V::splat(1.0); GROUP] };
+            let centre = cell as isize + plan.centre;
+            let (first, end) = (centre - plan.half_width, centre + plan.half_width);
+            let walks = plan.by_recurrence && first >= 0 && end <= size;
+            // One lane's peak can be so far off that distances from the centre lose their digits.
+            let origin = if walks { centre } else { cell as isize };
+            let gaps = group!(|hub| plan.peaks[hub] - V::splat((origin - cell as isize) as f64));
+            let bells = bells_of(masses, gaps, &plan.loads);
+            let mut sums = [V::zero(); GROUP];
+            if walks {
+                let (reached, half) = (first as usize..end as usize, plan.half_width as usize);
+                let [up, down] = bells.walks();
                 if SCATTER {
-                    let (lower, upper) = to[first..end].split_at_mut(middle - first);
-                    upper[0] = upper[0] + centre;
-                    for (down, up) in lower.iter_mut().rev().zip(&mut upper[1..]) {
-                        *down = *down + below.next(bell.bend);
-                        *up = *up + above.next(bell.bend);
-                    }
+                    let (lower, upper) = to[reached].split_at_mut(half);
+                    scatter_along::<V, _, true>(up, upper);
+                    scatter_along::<V, _, false>(down, lower);
                 } else {
-                    let (lower, upper) = from.mass[first..end].split_at(middle - first);
-                    let mut upper_sum = upper[0] * centre;
-                    for (down, up) in lower.iter().rev().zip(&upper[1..]) {
-                        sum = down.mul_add(below.next(bell.bend), sum);
-                        upper_sum = up.mul_add(above.next(bell.bend), upper_sum);
-                    }
-                    sum = sum + upper_sum;
+                    let (lower, upper) = from.mass[reached].split_at(half);
+                    gather_along::<V, _, true>(up, upper, from.scale, &mut sums);
+                    gather_along::<V, _, false>(down, lower, from.scale, &mut sums);
                 }
             } else {
                 let others = if SCATTER { 0..to.len() } else { from.cells.clone() };
                 for other in first.max(others.start as isize)..end.min(others.end as isize) {
-                    let weight = bell.at(self.slope * V::splat((other - cell as isize) as f64));
-                    if SCATTER {
-                        to[other as usize] = to[other as usize] + weight;
-                    } else {
-                        sum = from.mass[other as usize].mul_add(weight, sum);
+                    let weights = bells.at(V::splat((other - origin) as f64));
+                    for (sum, weight) in sums.iter_mut().zip(weights) {
+                        if SCATTER {
+                            to[other as usize] = to[other as usize] + weight;
+                        } else {
+                            *sum = (from.mass[other as usize] * from.scale).mul_add(weight, *sum);
+                        }
                     }
                 }
             }
             if SCATTER {
                 (low, high) = (low.min(first), high.max(end));
             } else {
-                to[cell] = sum;
+                for (hub, sum) in sums.into_iter().enumerate() {
+                    if cell + hub < cells.end {
+                        to[cell + hub] = sum;
+                    }
+                }
             }
         }
         let low = low.clamp(0, size);
@@ -276,63 +308,51 @@ impl<V: Lanes> Coupled<V> {
     }
 }
 
-/// Successive weights of a [`Bell`], at two multiplications each.
-struct Walk<V, const N: usize> {
-    weights: [V; N],
-    ratios: [V; N],
-}
-
-impl<V: Lanes, const N: usize> Walk<V, N> {
+/// From the first of `cells` up, or from the last down.
+#[inline(always)]
+fn scatter_along<V: Lanes, W: Walk<V>, const UP: bool>(walk: W, cells: &mut [V]) {
     #[inline(always)]
-    fn next(&mut self, bend: V) -> V {
-        for part in 0..N {
-            self.weights[part] = self.weights[part] * self.ratios[part];
-            self.ratios[part] = self.ratios[part] * bend;
+    fn part<V: Lanes, const UP: bool>(mut walk: impl Walk<V>, hubs: Range<usize>, cells: &mut [V]) {
+        for step in 0..cells.len() {
+            let cell = &mut cells[if UP { step } else { cells.len() - 1 - step }];
+            let ([terms, factors], mut sum) = (walk.factors(step), *cell);
+            for hub in hubs.clone() {
+                sum = terms[hub].mul_add(factors[hub], sum);
+            }
+            *cell = sum;
         }
-        total(self.weights)
+    }
+    part::<V, UP>(walk, 0..W::ABREAST, cells);
+    if W::ABREAST < GROUP {
+        part::<V, UP>(walk, W::ABREAST..GROUP, cells);
     }
 }
 
 #[inline(always)]
-fn total<V: Lanes, const N: usize>(parts: [V; N]) -> V {
-    let mut sum = parts[0];
-    for &part in &parts[1..] {
-        sum = sum + part;
-    }
-    sum
-}
-
-impl<V: Lanes, const N: usize> Bell<V, N> {
+fn gather_along<V: Lanes, W: Walk<V>, const UP: bool>(
+    walk: W,
+    cells: &[V],
+    scale: V,
+    sums: &mut Group<V>,
+) {
     #[inline(always)]
-    fn new(variance: V, slope: V, mut heights: [V; N], shifts: [V; N]) -> Self {
-        let inverse_sd = variance.inverse_sqrt();
-        let curvature = inverse_sd * inverse_sd * V::splat(-0.5 * LOG2_E);
-        for height in &mut heights {
-            *height = *height * (inverse_sd * V::splat(TAU.sqrt().recip()));
+    fn part<V: Lanes, const UP: bool>(
+        mut walk: impl Walk<V>,
+        hubs: Range<usize>,
+        cells: &[V],
+        scale: V,
+        sums: &mut Group<V>,
+    ) {
+        for step in 0..cells.len() {
+            let mass = cells[if UP { step } else { cells.len() - 1 - step }] * scale;
+            let [terms, factors] = walk.factors(step);
+            for hub in hubs.clone() {
+                sums[hub] = terms[hub].mul_add(factors[hub] * mass, sums[hub]);
+            }
         }
-        Self { heights, shifts, curvature, bend: (curvature * (slope * (slope + slope))).exp2() }
     }
-
-    #[inline(always)]
-    fn at(&self, place: V) -> V {
-        let mut parts = self.heights;
-        for (part, &shift) in parts.iter_mut().zip(&self.shifts) {
-            *part = *part * ((shift - place) * (shift - place) * self.curvature).exp2();
-        }
-        total(parts)
-    }
-
-    /// The weight `distance` cells from the hub, and the walks down and up from there.
-    #[inline(always)]
-    fn walks(&self, slope: V, distance: isize) -> (V, Walk<V, N>, Walk<V, N>) {
-        let place = slope * V::splat(distance as f64);
-        let (mut weights, mut down, mut up) = (self.heights, self.heights, self.heights);
-        for part in 0..N {
-            let gap = self.shifts[part] - place;
-            weights[part] = weights[part] * (gap * gap * self.curvature).exp2();
-            up[part] = (gap.mul_add(V::splat(-2.0), slope) * (slope * self.curvature)).exp2();
-            down[part] = self.bend / up[part];
-        }
-        (total(weights), Walk { weights, ratios: down }, Walk { weights, ratios: up })
+    part::<V, UP>(walk, 0..W::ABREAST, cells, scale, sums);
+    if W::ABREAST < GROUP {
+        part::<V, UP>(walk, W::ABREAST..GROUP, cells, scale, sums);
     }
 }

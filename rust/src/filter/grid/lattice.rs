@@ -18,7 +18,7 @@ const MOST_CELLS: f64 = 65_536.0;
 /// law. Sharp laws get less than their share, since their errors differ in sign from day to day.
 pub fn cell_width(spacing: f64, sd: f64, sharpness: f64) -> f64 {
     let sharpness = sharpness.min(0.9 + 0.55 * sharpness.min(80.0));
-    spacing / sd.recip().hypot(sharpness / 1.3)
+    spacing / (sd.max(1e-150).powi(-2) + (sharpness / 1.3).powi(2)).sqrt()
 }
 
 /// One draw's lattice, and its autoregression in units of cells.
@@ -72,7 +72,7 @@ impl Geometry {
     }
 
     /// Keeps only the cells that a resumed draw can reach in a few days, to shorten the set-up.
-    pub fn confine(&mut self, state: &State, days: usize) {
+    pub fn confine(&mut self, state: State<&[f32]>, days: usize) {
         let travel = (days.max(2) as f64 - 1.0).sqrt() * (9.0 * self.sigma + 2.0);
         let ends = [state.first, state.first + state.mass.len() as i32].map(f64::from);
         let reverted = ends.map(|end| self.mean + self.phi * (end - self.mean));
@@ -142,8 +142,12 @@ impl<V: Lanes> Lattice<V> {
     }
 
     /// Lanes past the last draw repeat it.
+    pub fn geometry(&self, lane: usize) -> &Geometry {
+        &self.geometries[lane.min(self.geometries.len() - 1)]
+    }
+
     pub fn each(&self, value: impl Fn(&Geometry) -> f64) -> V {
-        V::from_fn(|lane| value(&self.geometries[lane.min(self.geometries.len() - 1)]))
+        V::from_fn(|lane| value(self.geometry(lane)))
     }
 
     /// The `j` of a cell.

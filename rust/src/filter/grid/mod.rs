@@ -5,6 +5,7 @@
 
 mod accuracy;
 mod band;
+mod bells;
 mod convolution;
 mod coupled;
 mod lattice;
@@ -18,11 +19,13 @@ pub use band::{Frame, Profile};
 pub use lattice::cell_width;
 
 use crate::control::{Monitor, Result};
+use crate::filter::errors::Tables;
 use crate::filter::state::State;
 use crate::math::lanes::{Lanes, MAX_LANES};
 use crate::math::simd::{LaneTask, Level};
+use crate::model::laws::Law;
 use crate::model::mean::History;
-use crate::model::{Data, Params, Spec};
+use crate::model::{Data, Leverage, Params, Spec};
 
 /// A number for each draw of a pass; entries past its last draw mean nothing.
 pub type PerDraw = [f64; MAX_LANES];
@@ -42,8 +45,10 @@ pub struct Setting<'a> {
 /// Where a draw stood after the first day of a setting's data, and its history before that day.
 #[derive(Clone, Copy)]
 pub struct Resume<'a> {
-    pub state: &'a State,
+    pub state: State<&'a [f32]>,
     pub history: &'a History,
+    /// From [`Setting::tables`], to save making them.
+    pub tables: Option<&'a Tables>,
 }
 
 /// A filter on its way through a series. Its frames hold log variances less their shift.
@@ -110,6 +115,18 @@ impl<'a> Setting<'a> {
     /// The most draws that a pass takes.
     pub fn lanes(&self) -> usize {
         if self.tier.is_float64() { 1 } else { self.simd.native_lanes() }
+    }
+
+    /// What tabulates any of `laws`, so that they can share a pass.
+    pub fn tables(&self, laws: &[&dyn Law]) -> impl Fn(&dyn Law) -> Tables + Sync + use<> {
+        let (accuracy, tied) = (self.tier.accuracy(), self.spec.leverage() != Leverage::None);
+        let extra_bits = match laws.first() {
+            Some(&law) if Tables::needed(law, tied) => {
+                laws.iter().map(|law| law.outline().extra_bits()).max()
+            }
+            _ => None,
+        };
+        move |law| Tables::new(law, tied, accuracy.bits + extra_bits.unwrap_or(0), accuracy.extent)
     }
 
     /// Starts a pass. It is fastest when the draws are alike.

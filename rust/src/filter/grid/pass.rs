@@ -9,7 +9,7 @@ use super::lattice::{Geometry, Lattice};
 use super::recursion::{Days, Direction, Recursion};
 use super::{Pass, PerDraw, Resume, Setting};
 use crate::control::{Monitor, Result};
-use crate::filter::errors::in_lanes;
+use crate::filter::errors::{Tables, in_lanes};
 use crate::filter::state::State;
 use crate::math::lanes::Lanes;
 use crate::model::mean::History;
@@ -44,11 +44,18 @@ impl<V: Lanes> GridPass<V> {
         let laws: Vec<_> = draws.iter().map(|params| spec.law(params)).collect();
         let laws: Vec<_> = laws.iter().map(|law| &**law).collect();
         let tied = spec.leverage() != Leverage::None;
-        let (density, coupling) = in_lanes::<V>(&laws, tied, accuracy.bits, accuracy.extent);
+        let mut tables: Vec<&Tables> = resumed.iter().filter_map(|draw| draw.tables).collect();
+        let own_tables: Vec<Tables>;
+        if tables.is_empty() {
+            own_tables = laws.iter().copied().map(setting.tables(&laws)).collect();
+            tables.extend(&own_tables);
+        }
+        let (density, coupling) = in_lanes::<V>(&laws, tied, &tables);
 
         let mut residuals = vec![V::zero(); data.days()];
         let mut shifts = vec![V::zero(); if draws[0].gamma.is_empty() { 0 } else { data.days() }];
-        let (mut geometries, mut log_likelihood) = (Vec::new(), PerDraw::default());
+        let (mut geometries, mut log_likelihood) =
+            (Vec::with_capacity(draws.len()), PerDraw::default());
         for (lane, (params, law)) in draws.iter().zip(&laws).enumerate() {
             let history =
                 resumed.get(lane).map_or_else(|| History::new(params), |draw| draw.history.clone());
@@ -212,7 +219,7 @@ fn resumed_band<V: Lanes>(lattice: &Lattice<V>, resumed: &[Resume]) -> Band<V> {
     let (mut low, mut high) = (usize::MAX, 0);
     for lane in 0..V::COUNT {
         let State { first, mass } = resumed[lane.min(resumed.len() - 1)].state;
-        let first = lattice.zero.wrapping_add_signed(*first as isize);
+        let first = lattice.zero.wrapping_add_signed(first as isize);
         for (cell, &mass) in band.mass[first..].iter_mut().zip(mass) {
             cell.scalars_mut()[lane] = V::narrow(mass.into());
         }
@@ -314,18 +321,18 @@ impl<V: Lanes> Pass for GridPass<V> {
 
     fn states(&self) -> Vec<State> {
         let first_cell = self.band.cells.start as i32 - self.recursion.lattice.zero as i32;
+        let (live, draws) = (self.band.live(), self.recursion.lattice.geometries.len());
         let state = |lane: usize| {
             let scale = self.band.scale.lane(lane);
-            let mut mass: Vec<f32> =
-                self.band.live().iter().map(|cell| (cell.lane(lane) * scale) as f32).collect();
-            let Some(skipped) = mass.iter().position(|&mass| mass > 1e-20) else {
+            let mass = |cell: &V| (cell.lane(lane) * scale) as f32;
+            let Some(skipped) = live.iter().position(|cell| mass(cell) > 1e-20) else {
                 return State::default();
             };
-            mass.truncate(mass.iter().rposition(|&mass| mass > 1e-30).unwrap_or(skipped) + 1);
-            mass.drain(..skipped);
+            let last = live.iter().rposition(|cell| mass(cell) > 1e-30).unwrap_or(skipped);
+            let mass = live[skipped..last + 1].iter().map(mass).collect();
             State { first: first_cell + skipped as i32, mass }
         };
-        (0..self.recursion.lattice.geometries.len()).map(state).collect()
+        (0..draws).map(state).collect()
     }
 
     fn mark(&mut self) {

@@ -4,7 +4,7 @@ use std::f64::consts::LOG2_E;
 
 use super::noise::{LARGEST_NORMAL, Noise};
 use super::series::{Series, TABLE_BITS, table_bits};
-use crate::filter::errors::{LaneCoupling, LaneDensity, in_lanes};
+use crate::filter::errors::{self, LaneCoupling, LaneDensity, in_lanes};
 use crate::math::curve::{Curve, Extent, LaneCurves, Mesh};
 use crate::math::distribution::Distribution;
 use crate::math::lanes::Lanes;
@@ -50,7 +50,9 @@ impl<V: Lanes> Tables<V> {
             _ => None,
         };
         let tied = series.leverage != Leverage::None;
-        let (density, coupling) = in_lanes(&[&*series.law], tied, TABLE_BITS, FAR_TAILS);
+        let bits = TABLE_BITS + series.law.outline().extra_bits();
+        let curves = errors::Tables::new(&*series.law, tied, bits, FAR_TAILS);
+        let (density, coupling) = in_lanes(&[&*series.law], tied, &[&curves]);
         Self {
             density,
             coupling: coupling.unwrap_or(LaneCoupling::Identity),
