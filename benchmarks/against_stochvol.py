@@ -6,16 +6,9 @@ python benchmarks/against_stochvol.py [--series audusd_ecb] [--peer-draws 10000]
 import argparse
 from collections.abc import Iterator
 
-from common import demeaned, least_ess, print_machine, print_table, stochvol, timed
+from common import MODELS, demeaned, least_ess, print_machine, print_table, stochvol, timed
 
 import svrs
-
-MODELS = {
-    "normal": ("normal", False),
-    "t": ("t", False),
-    "leverage": ("normal", True),
-    "t and leverage": ("t", True),
-}
 
 
 def rows(options: argparse.Namespace) -> Iterator[list[str]]:

@@ -7,6 +7,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,10 +18,17 @@ from numpy.typing import NDArray
 import svrs
 from svrs import _core
 from svrs._chain_statistics import ess_bulk
+from svrs._job import Job
 
 Floats = NDArray[np.float64]
 T = TypeVar("T")
 HERE = Path(__file__).parent
+MODELS = {
+    "normal": ("normal", False),
+    "t": ("t", False),
+    "leverage": ("normal", True),
+    "t and leverage": ("t", True),
+}
 
 
 def demeaned(name: str) -> Floats:
@@ -36,6 +44,14 @@ def timed(call: Callable[..., T], *args: Any, **options: Any) -> tuple[T, float]
 
 def least_ess(fit: svrs.Fit) -> float:
     return float(np.min(fit.summary()["ess_bulk"].to_numpy()))
+
+
+def likelihood_nanoseconds(fit: svrs.Fit, levels: Sequence[str | None]) -> list[float]:
+    """For each day and posterior draw, at each SIMD level: the least of three turns."""
+    draws = fit.draws[:2000, 2:].to_numpy()
+    run = partial(_core.log_likelihoods, fit._problem, draws, 0, Job(threads=1))
+    seconds = np.min([[timed(run, level)[1] for level in levels] for _ in range(3)], axis=0)
+    return list(seconds / len(draws) / len(fit.returns) * 1e9)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

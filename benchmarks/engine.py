@@ -7,74 +7,69 @@
 
 import argparse
 import multiprocessing
+import os
 import resource
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
 import numpy as np
-from common import Floats, demeaned, print_machine, print_table, timed
+from common import MODELS, demeaned, likelihood_nanoseconds, print_machine, print_table, timed
 
 import svrs
 from svrs import _core
-from svrs._job import Job
 
 ONE: dict[str, Any] = {"seed": 1, "threads": 1, "progress": False}
-
-
-def likelihood_nanoseconds(model: svrs.Model, y: Floats, levels: list[str | None]) -> list[float]:
-    """For each day and posterior draw, at each SIMD level."""
-    fit = model.fit(y, draws=500, **ONE)
-    draws = fit.draws[:, 2:].to_numpy()
-    run = partial(_core.log_likelihoods, fit._problem, draws, 0, Job(threads=1))
-    return [
-        min(timed(run, level)[1] for _ in range(2)) / len(draws) / len(y) * 1e9 for level in levels
-    ]
 
 
 def laws(_: argparse.Namespace) -> None:
     y = demeaned("audusd_ecb")
     costs = {
-        name: likelihood_nanoseconds(svrs.Model(name, mean="zero"), y, [None])[0]
+        name: likelihood_nanoseconds(svrs.Model(name, mean="zero").fit(y, **ONE), [None])[0]
         for name, _ in _core.error_laws()
     }
     rows = [[name, f"{cost:.0f}", f"{cost / costs['normal']:.2f}"] for name, cost in costs.items()]
     print_table(["errors", "ns a day and draw", "over normal"], rows)
 
 
+def fit_seconds(errors: str, leverage: bool, level: str) -> float:
+    """Call it in a new process: the engine reads its SIMD level once."""
+    os.environ["SVRS_SIMD"] = level
+    y, model = demeaned("audusd_ecb"), svrs.Model(errors, leverage=leverage, mean="zero")
+    return min(timed(model.fit, y, **ONE)[1] for _ in range(3))
+
+
 def simd(_: argparse.Namespace) -> None:
-    y, levels = demeaned("audusd_ecb"), [one for one in _core.simd_levels()[1] if one != "portable"]
-    models = [
-        svrs.Model(errors, leverage=tied, mean="zero")
-        for tied in (False, True)
-        for errors in ("normal", "t")
-    ]
-    rows = (
-        [model._label, *(f"{cost:.0f}" for cost in likelihood_nanoseconds(model, y, [*levels]))]
-        for model in models
-    )
-    print_table(["model", *(f"{level} ns" for level in levels)], rows)
+    levels = [level for level in _core.simd_levels()[1] if level != "portable"]
+
+    def row(label: str) -> list[str]:
+        with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+            seconds = [pool.apply(fit_seconds, (*MODELS[label], level)) for level in levels]
+        return [label, *(f"{one:.2f}" for one in seconds), f"{seconds[0] / seconds[-1]:.0%}"]
+
+    header = ["model", *(f"seconds a fit, {level}" for level in levels), "speed kept"]
+    print_table(header, map(row, MODELS))
 
 
 def after_fit(_: argparse.Namespace) -> None:
-    y = demeaned("audusd_ecb")
+    y, new_days = np.split(demeaned("audusd_ecb"), [-10])
 
     def row(model: svrs.Model) -> list[str]:
         fit, seconds = timed(model.fit, y, **ONE)
-        calls: list[Callable[[], Any]] = [
-            fit.volatility,
-            fit.forecast,
-            partial(fit.forecast, 10),
-            partial(fit.update, 0.3),
+        costs = [
+            timed(call)[1] for call in (fit.volatility, fit.forecast, partial(fit.forecast, 10))
         ]
-        return [
-            model._label,
-            f"{seconds:.2f}",
-            *(f"{timed(call)[1] / seconds:.1%}" for call in calls),
-        ]
+        updates = []
+        for day in new_days:
+            fit, took = timed(fit.update, day)
+            updates.append(took)
+        shares = (f"{cost / seconds:.1%}" for cost in (*costs, np.mean(updates)))
+        return [model._label, f"{seconds:.2f}", *shares]
 
-    models = [svrs.Model(), svrs.Model("t"), svrs.Model("t", leverage=True), svrs.Model("skew-t")]
+    models = [svrs.Model(name) for name, _laws in _core.error_laws()]
+    models += [svrs.Model(name, leverage=True) for name in ("normal", "t", "skew-t")]
     print_table(
         ["model", "seconds a fit", "volatility()", "forecast()", "forecast(10)", "update(one day)"],
         map(row, models),
@@ -101,19 +96,26 @@ def study(options: argparse.Namespace) -> None:
 
 
 def threads(options: argparse.Namespace) -> None:
-    y, model = study_series(options), svrs.Model("t")
+    """Two one-thread calls at once show what the machine's second core is worth."""
+    y, model = study_series(options), svrs.Model("t", leverage=True)
 
-    def row(name: str, call: Callable[..., Any]) -> list[str]:
-        def wall(count: int) -> float:
+    def row(name: str, call: Callable[..., Any], turns: int) -> list[str]:
+        def wall(*counts: int) -> float:
             start = time.perf_counter()
-            call(y, **ONE | {"threads": count})
+            with ThreadPoolExecutor() as pool:
+                list(pool.map(lambda count: call(y, **ONE | {"threads": count}), counts))
             return time.perf_counter() - start
 
-        one, two = np.min([[wall(1), wall(2)] for _ in range(2)], axis=0)
-        return [name, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}"]
+        one, two, both = np.median([[wall(1), wall(2), wall(1, 1)] for _ in range(turns)], axis=0)
+        return [name, *(f"{figure:.2f}" for figure in (one, two, one / two, 2 * one / both))]
 
-    rows = [row("fit", model.fit), row("backtest", partial(model.backtest, window=1956))]
-    print_table(["call", "seconds, one thread", "seconds, two", "speed-up"], rows)
+    rows = [
+        row("fit, t", svrs.Model("t").fit, 7),
+        row("fit, t and leverage", model.fit, 5),
+        row("backtest, t", partial(svrs.Model("t").backtest, window=1956), 5),
+        row("backtest, t and leverage", partial(model.backtest, window=1956), 3),
+    ]
+    print_table(["call", "seconds, one thread", "two", "speed-up", "two calls at once"], rows)
 
 
 def fit_of_length(days: int) -> list[str]:
