@@ -132,3 +132,30 @@ def test_a_missing_day_has_a_volatility_and_no_score(audusd):
     filtered = svrs.Model().filter([*audusd[:5], None, 0.3], params_for("normal", False))
     assert filtered.row(5)[2:] == (None, None)
     assert filtered["volatility"].is_finite().all()
+
+
+@pytest.mark.parametrize("errors", ["normal", "t", "ged", "skew-t"])
+def test_a_shift_that_explodes_never_raises_the_likelihood(audusd, errors):
+    model = svrs.Model(errors, priors=svrs.Priors(stationary=False))
+    params = params_for(errors, False, mu=-7, phi=1.02, sigma=0.12, gamma_x1=-0.5)
+    weekly = np.arange(len(audusd)) % 5 == 0
+    problem, values = engine(model, audusd, params, w=weekly)
+    # Under a law with one peak, no variance gives a day a density much above 1 / |e|.
+    most = -np.log(np.abs(audusd - params["const"])).sum()
+    for tier in range(4):
+        for level in _core.simd_levels()[1]:
+            assert _core.log_likelihoods(problem, np.array([values]), tier, Job(), level)[0] < most
+    with pytest.raises(ValueError, match="vol_regressors"):
+        model.loglik(audusd, params, vol_regressors=weekly)
+
+
+def test_a_random_walk_with_drift_matches_a_filter_on_the_log_variance_itself(audusd):
+    y, weekly, h = audusd[:600], np.arange(600) % 5 == 0, np.linspace(-8, 8, 201)
+    mass, expected = stats.norm.pdf(h, -0.5, 1) * (h[1] - h[0]), 0.0
+    steps = [stats.norm.pdf(h[:, None], h + drift, 0.25) * (h[1] - h[0]) for drift in (0, 0.5)]
+    for value, flag in zip(y, weekly, strict=True):
+        mass = steps[int(flag)] @ mass * stats.norm.pdf(value, 0.05, np.exp(h / 2))
+        mass, expected = mass / mass.sum(), expected + np.log(mass.sum())
+    model = svrs.Model(priors=svrs.Priors(stationary=False))
+    params = params_for("normal", False, phi=1.0, gamma_x1=0.5)
+    assert model.loglik(y, params, vol_regressors=weekly) == pytest.approx(expected, abs=0.01)

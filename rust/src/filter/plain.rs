@@ -80,11 +80,22 @@ fn grid(spec: &Spec, params: &Params, sharpness: f64, days: &[(f64, f64)]) -> Re
     let spread = (9.0 * start_sd.max(params.sigma * memory.sqrt())).min(60.0);
     let sizes = days.iter().map(|(residual, shift)| 2.0 * residual.abs().ln() - shift);
     let sizes: Vec<f64> = sizes.filter(|size| size.is_finite()).collect();
-    let typical = sizes.iter().sum::<f64>() / sizes.len() as f64;
-    let lowest = (params.mu - spread).min(typical - 4.0);
+    let shifts = || days.iter().map(|&(_, shift)| shift);
+    let unshifted = days.iter().map(|(residual, _)| 2.0 * residual.abs().ln());
+    let unshifted: Vec<f64> = unshifted.filter(|size| size.is_finite()).collect();
+    let typical = unshifted.iter().sum::<f64>() / unshifted.len() as f64;
+    let lowest = (params.mu - spread).min(typical - shifts().fold(f64::MIN, f64::max) - 4.0);
     let highest = sizes.iter().fold(params.mu + spread, |highest, size| highest.max(size + 2.0));
     let cells = ((highest - lowest) / step).ceil() + 1.0;
-    if cells * cells * days.len() as f64 > MOST_WORK {
+    let too_dear = cells * cells * days.len() as f64 > MOST_WORK;
+    if too_dear && shifts().any(|shift| shift.abs() > 300.0) {
+        refuse!(
+            "with phi={} the effect of vol_regressors on the log variance builds up past 300, which \
+             the filter cannot follow: use a smaller phi or gamma, or centre the regressors",
+            params.phi
+        );
+    }
+    if too_dear {
         refuse!(
             "these parameters (mu={}, phi={}, sigma={}) are too far from the data to give a likelihood: \
              check that mu is near the log variance of the returns, {:.1}, that sigma is not tiny, and that rho is not all but 1 or -1",

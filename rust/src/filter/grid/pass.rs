@@ -127,12 +127,15 @@ impl<V: Lanes> GridPass<V> {
         if residual.lane(0).is_nan() { None } else { Some(residual) }
     }
 
-    /// The log2 of the factor that the shift puts on an observed day's density.
+    /// The log2 of the factor that the shift puts on an observed day's density. NaN where the
+    /// residual is infinite, since the kernels give no meaningful density there.
     #[inline(always)]
     fn log2_shift_factor(&self, day: usize) -> V {
+        let Some(residual) = self.residual(day) else { return V::zero() };
+        let spoiled = residual * V::zero();
         match self.shifts.get(day - self.first_kept) {
-            Some(&shift) if self.residual(day).is_some() => shift * V::splat(-0.5 * LOG2_E),
-            _ => V::zero(),
+            Some(&shift) => shift.mul_add(V::splat(-0.5 * LOG2_E), spoiled),
+            None => spoiled,
         }
     }
 
