@@ -9,6 +9,8 @@ from helpers import FAMILY, params_for
 from scipy import stats
 
 import svrs
+from svrs import _core
+from svrs._job import Job
 
 
 def assert_risk_matches(forecast, outcomes, slack=1.0):
@@ -92,6 +94,25 @@ def test_a_shock_makes_an_update_refit(audusd):
     model = svrs.Model()
     updated = model.fit(audusd[:200], seed=1).update(-15.0)
     assert updated.draws.equals(model.fit([*audusd[:200], -15.0], seed=1).draws)
+
+
+def test_a_price_in_an_update_warns(audusd):
+    with pytest.warns(svrs.DataWarning, match="not a price"):
+        svrs.Model("t").fit(audusd[:100], seed=1).update(45.0)
+
+
+@pytest.mark.parametrize(("errors", "leverage"), [("skew-t", False), ("ged", True)])
+def test_shared_tables_leave_an_update_close_to_the_exact_weights(audusd, errors, leverage):
+    model = svrs.Model(errors, leverage=leverage)
+    before = model.fit(audusd[:300], seed=1, draws=400)
+    after = before.update(audusd[300:308])
+    draws = before._present.draws
+    gains = np.subtract(
+        *(_core.log_likelihoods(fit._problem, draws, 1, Job()) for fit in (after, before))
+    )
+    exact = before._present.weights * np.exp(gains - gains.max())
+    gap = (after._present.weights - exact / exact.sum()) @ draws
+    assert (np.abs(gap) < 0.01 * draws.std(axis=0)).all()
 
 
 def test_update_checks_dates():

@@ -24,7 +24,7 @@ from svrs._pit import pit_of_fit
 from svrs._posterior import Posterior, Present, locate, reweighted, spaced_draws
 from svrs._residual_tests import residual_tests
 from svrs._rolling import MAX_HORIZON
-from svrs._sample import Sample, blank_sample, check_fit, check_zeros, read_sample
+from svrs._sample import Sample, blank_sample, check_fit, check_new_days, check_zeros, read_sample
 from svrs._samplers import run_sampler, sampler_name
 from svrs._symbols import in_symbols
 from svrs._warnings import ConvergenceWarning, caller_level
@@ -239,6 +239,7 @@ class Fit:
             new_returns, regressors, vol_regressors, zeros, like=old, argument="new_returns"
         )
         sample = old.followed_by(new)
+        check_new_days(old.series.values, new.series.values)
         if (new.series.values == 0).any():
             check_zeros(sample.series.values, "the updated series")
         problem = self.model._problem(sample)

@@ -25,6 +25,7 @@ _LARGEST, _SMALLEST = 1e100, 1e-100
 # A run of exact zeros, and their share of the days, at which to warn and at which to refuse.
 _SUSPECT_ZEROS = (10, 0.10)
 _RUINOUS_ZEROS = (20, 0.20)
+_SUSPECT_GROWTH = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +111,19 @@ def check_fit(sample: Sample, *, constant: bool, argument: str = "y") -> None:
         sample.regressors, argument="regressors", with_constant=constant, observed=observed
     )
     check_independent(sample.vol_regressors, argument="vol_regressors", with_constant=True)
+
+
+def check_new_days(known: Floats, new: Floats) -> None:
+    """A few new days are too few for the usual check that they are not prices."""
+    beyond = new > _SUSPECT_GROWTH * np.fmax.reduce(np.abs(known))
+    if beyond.any():
+        row = int(beyond.argmax())
+        warnings.warn(
+            f"new_returns has {new[row]:g} in row {row}, over {_SUSPECT_GROWTH} times the largest "
+            "return so far. Check that it is a return in the same units, and not a price.",
+            DataWarning,
+            stacklevel=caller_level(),
+        )
 
 
 def check_zeros(values: Floats, argument: str = "y", window: int | None = None) -> None:
