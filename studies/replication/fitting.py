@@ -1,0 +1,38 @@
+"""A fit, and the plain numbers that are kept of it."""
+
+import warnings
+from typing import Any
+
+import svrs
+
+Record = dict[str, Any]
+
+
+def fit(model: svrs.Model, y: Any, draws: int, *, seed: int = 1, **options: Any) -> svrs.Fit:
+    """Fit on one thread. `record` keeps the figures behind the warning that this hides."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", svrs.ConvergenceWarning)
+        return model.fit(y, draws=draws, seed=seed, threads=1, progress=False, **options)
+
+
+def record(result: svrs.Fit, paper: str) -> Record:
+    """The summary by the paper's symbols, the marginal likelihood and the convergence checks."""
+    own, evidence = result.summary(), result.log_marginal_likelihood()
+    r_hat, ess = own["r_hat"].max(), own["ess_bulk"].min()
+    rows = result.summary(paper=paper).to_dicts()
+    return {
+        "posterior": {row.pop("parameter"): row for row in rows},
+        "evidence": evidence.value,
+        "evidence_se": evidence.se,
+        "r_hat": r_hat,
+        "ess": ess,
+        "warned": r_hat > 1.01 or ess < 100 * result.draws["chain"].n_unique(),
+    }
+
+
+def convergence(records: list[Record]) -> str:
+    return (
+        f"Of these {len(records):,} fits, {sum(one['warned'] for one in records)} gave a "
+        f"`ConvergenceWarning`. The largest R-hat is {max(one['r_hat'] for one in records):.3f}, "
+        f"and the smallest bulk effective sample size {min(one['ess'] for one in records):,.0f}."
+    )
