@@ -11,7 +11,7 @@ import os
 import resource
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -22,6 +22,7 @@ import svrs
 from svrs import _core
 
 ONE: dict[str, Any] = {"seed": 1, "threads": 1, "progress": False}
+SPAWN = multiprocessing.get_context("spawn")
 
 
 def laws(_: argparse.Namespace) -> None:
@@ -34,19 +35,23 @@ def laws(_: argparse.Namespace) -> None:
     print_table(["errors", "ns a day and draw", "over normal"], rows)
 
 
-def fit_seconds(errors: str, leverage: bool, level: str) -> float:
-    """Call it in a new process: the engine reads its SIMD level once."""
+def fit_seconds(label: str, level: str) -> float:
+    """Each level needs a process of its own: the engine reads the variable once."""
     os.environ["SVRS_SIMD"] = level
-    y, model = demeaned("audusd_ecb"), svrs.Model(errors, leverage=leverage, mean="zero")
-    return min(timed(model.fit, y, **ONE)[1] for _ in range(3))
+    errors, leverage = MODELS[label]
+    model = svrs.Model(errors, leverage=leverage, mean="zero")
+    return timed(model.fit, demeaned("audusd_ecb"), **ONE)[1]
 
 
 def simd(_: argparse.Namespace) -> None:
     levels = [level for level in _core.simd_levels()[1] if level != "portable"]
+    workers = {level: ProcessPoolExecutor(1, SPAWN) for level in levels}
 
     def row(label: str) -> list[str]:
-        with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-            seconds = [pool.apply(fit_seconds, (*MODELS[label], level)) for level in levels]
+        def turn() -> list[float]:
+            return [workers[level].submit(fit_seconds, label, level).result() for level in levels]
+
+        seconds = np.mean([turn() for _ in range(8)], axis=0)
         return [label, *(f"{one:.2f}" for one in seconds), f"{seconds[0] / seconds[-1]:.0%}"]
 
     header = ["model", *(f"seconds a fit, {level}" for level in levels), "speed kept"]
@@ -68,7 +73,7 @@ def after_fit(_: argparse.Namespace) -> None:
         shares = (f"{cost / seconds:.1%}" for cost in (*costs, np.mean(updates)))
         return [model._label, f"{seconds:.2f}", *shares]
 
-    models = [svrs.Model(name) for name, _laws in _core.error_laws()]
+    models = [svrs.Model(name) for name, _ in _core.error_laws()]
     models += [svrs.Model(name, leverage=True) for name in ("normal", "t", "skew-t")]
     print_table(
         ["model", "seconds a fit", "volatility()", "forecast()", "forecast(10)", "update(one day)"],
@@ -84,13 +89,20 @@ def study_series(options: argparse.Namespace) -> Any:
 
 def study(options: argparse.Namespace) -> None:
     y, model = study_series(options), svrs.papers.abanto_valle()
-    fit = min(timed(model.fit, y[:1956], **ONE | {"seed": seed})[1] for seed in (1, 2))
-    run, seconds = timed(model.backtest, y, window=1956, levels=(0.01, 0.05, 0.95), **ONE)
+
+    def turn(seed: int) -> tuple[float, float, float]:
+        settings = ONE | {"seed": seed}
+        fit = timed(model.fit, y[:1956], **settings)[1]
+        run, seconds = timed(model.backtest, y, window=1956, levels=(0.01, 0.05, 0.95), **settings)
+        return fit, seconds, np.min(run.forecasts["ess"].to_numpy())
+
+    turns = np.array([turn(seed) for seed in range(5)])
+    fit, seconds = turns[:, :2].mean(axis=0)
     row = [
         f"{fit:.2f}",
         f"{seconds:.2f}",
         f"{seconds / fit:.2f}",
-        f"{np.min(run.forecasts['ess'].to_numpy()):.0f}",
+        f"{turns[:, 2].min():.0f}",
     ]
     print_table(["seconds a fit", "seconds for 310 windows", "fits", "least ESS"], [row])
 
@@ -127,7 +139,7 @@ def fit_of_length(days: int) -> list[str]:
 
 
 def length(_: argparse.Namespace) -> None:
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+    with SPAWN.Pool(1, maxtasksperchild=1) as pool:
         print_table(
             ["days", "seconds", "µs a day", "peak MB of the process"],
             pool.imap(fit_of_length, [5_000, 50_000, 500_000]),

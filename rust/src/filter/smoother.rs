@@ -3,10 +3,10 @@
 use rayon::prelude::*;
 
 use super::batching::{batches, pick};
-use super::grid::{Frame, Pass, Profile, Setting};
+use super::grid::{Frame, Pass, PerDraw, Setting};
 use crate::control::Result;
 use crate::math::curve::hermite;
-use crate::math::lanes::cubic;
+use crate::math::lanes::{MAX_LANES, cubic};
 use crate::math::roots::solve_increasing;
 use crate::math::special::normal_quantile;
 use crate::model::{Params, mean};
@@ -37,13 +37,8 @@ pub fn volatility(setting: &Setting, draws: &[&Params], levels: &[f64]) -> Resul
         rows.enumerate().for_each_init(Mixture::default, |mixture, (index, row)| {
             mixture.clear();
             for (batch, frames) in batches.iter().zip(&frames) {
-                for (lane, &draw) in batch.iter().enumerate() {
-                    let shift =
-                        shifts[draw].get(block.start + index).map_or(0.0, |&shift| shift.into());
-                    let mut profile = frames[index].draw(lane);
-                    profile.first += shift;
-                    mixture.push(&profile);
-                }
+                let shift = |lane: usize| shifts[batch[lane]].get(block.start + index).copied();
+                mixture.push(&frames[index], |lane| shift(lane).map_or(0.0, f64::from));
             }
             mixture.summarise(levels, row);
         });
@@ -70,20 +65,41 @@ impl Mixture {
         self.moments = (0.0, 0.0);
     }
 
-    fn push(&mut self, profile: &Profile) {
-        let (first, second) = profile.volatility_moments();
-        if first == 0.0 {
-            return;
+    /// Adds each draw of a frame, moved by its shift. The draws go abreast, as the masses lie.
+    fn push(&mut self, frame: &Frame, shift: impl Fn(usize) -> f64) {
+        let (draws, mut rows) = (frame.draws, frame.mass.chunks_exact(frame.draws));
+        // The frame covers the filter's band, and smoothing leaves its ends all but empty.
+        let holds_mass = |row: &[f64]| row.iter().any(|&mass| mass > 1e-12);
+        let Some(skipped) = rows.clone().position(holds_mass) else { return };
+        let cells = rows.rposition(holds_mass).unwrap_or(skipped) + 1 - skipped;
+        let rows = frame.mass.chunks_exact(draws).skip(skipped).take(cells);
+
+        let (mut first, mut volatility, mut growth) = <(PerDraw, PerDraw, PerDraw)>::default();
+        for lane in 0..draws {
+            first[lane] = frame.first[lane] + skipped as f64 * frame.step[lane] + shift(lane);
+            volatility[lane] = (0.5 * first[lane]).exp();
+            growth[lane] = (0.5 * frame.step[lane]).exp();
         }
-        self.moments = (self.moments.0 + first, self.moments.1 + second);
-        let (from, mut sum) = (self.running_sums.len(), 0.0);
-        self.running_sums.extend([0.0; PADDING + 1]);
-        self.running_sums.extend(profile.masses().map(|mass| {
-            sum += mass;
-            sum
-        }));
-        self.running_sums.extend([sum; PADDING]);
-        self.parts.push((profile.first, profile.step.recip(), from..self.running_sums.len()));
+        let (from, length) = (self.running_sums.len(), cells + 2 * PADDING + 1);
+        self.running_sums.resize(from + draws * length, 0.0);
+        let (mut sums, mut means, mut squares) = <(PerDraw, PerDraw, PerDraw)>::default();
+        for (cell, row) in rows.enumerate() {
+            for (lane, &mass) in row.iter().enumerate().take(MAX_LANES) {
+                let term = if mass > 0.0 { mass * volatility[lane] } else { 0.0 };
+                sums[lane] += mass;
+                means[lane] += term;
+                squares[lane] += term * volatility[lane];
+                volatility[lane] *= growth[lane];
+            }
+            let slots = self.running_sums[from + PADDING + 1 + cell..].chunks_mut(length);
+            slots.zip(&sums).for_each(|(slots, &sum)| slots[0] = sum);
+        }
+        for lane in (0..draws).filter(|&lane| means[lane] > 0.0) {
+            let range = from + lane * length..from + (lane + 1) * length;
+            self.running_sums[range.end - PADDING..range.end].fill(sums[lane]);
+            self.moments = (self.moments.0 + means[lane], self.moments.1 + squares[lane]);
+            self.parts.push((first[lane], frame.step[lane].recip(), range));
+        }
     }
 
     /// The cdf and density of the log variance. A running sum is a midpoint rule, so it is first

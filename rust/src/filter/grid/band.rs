@@ -45,6 +45,12 @@ impl<V: Lanes> Band<V> {
         self.cells = cells;
     }
 
+    #[inline(always)]
+    pub fn clear(&mut self) {
+        let cells = std::mem::take(&mut self.cells);
+        self.mass[cells].fill(V::zero());
+    }
+
     pub fn save(&self) -> Saved<V> {
         Saved { mass: self.live().to_vec(), cells: self.cells.clone(), scale: self.scale }
     }

@@ -95,7 +95,7 @@ pub trait Pass: Send {
     fn forget_past(&mut self);
 }
 
-/// Days between checks for an interrupt, and between marks when smoothing.
+/// Days between checks for an interrupt, and the most between marks when smoothing.
 pub const BLOCK: usize = 256;
 
 impl<'a> Setting<'a> {
@@ -167,7 +167,9 @@ impl<'a> Setting<'a> {
 
     pub fn blocks(&self) -> impl DoubleEndedIterator<Item = Range<usize>> + use<> {
         let days = self.data.days();
-        (0..days).step_by(BLOCK).map(move |first| first..days.min(first + BLOCK))
+        // Short ones keep a block's frames in the cache, and long ones keep the marks few.
+        let length = (days.isqrt() / 2).clamp(16, BLOCK);
+        (0..days).step_by(length).map(move |first| first..days.min(first + length))
     }
 }
 

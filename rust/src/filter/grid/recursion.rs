@@ -144,7 +144,7 @@ impl<V: Lanes> Recursion<V> {
             Transition::Convolution(convolution) => convolution.load(direction, from),
             Transition::Coupled(coupled) => {
                 if (self.leverage == Leverage::Same) == (direction == Direction::Backward) {
-                    to.move_to(0..0);
+                    to.clear();
                     coupled.scatter(&self.lattice, days.left, from, to);
                     return true;
                 }
