@@ -7,7 +7,6 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -46,12 +45,15 @@ def least_ess(fit: svrs.Fit) -> float:
     return float(np.min(fit.summary()["ess_bulk"].to_numpy()))
 
 
-def likelihood_nanoseconds(fit: svrs.Fit, levels: Sequence[str | None]) -> list[float]:
-    """For each day and posterior draw, at each SIMD level: the least of three turns."""
-    draws = fit.draws[:2000, 2:].to_numpy()
-    run = partial(_core.log_likelihoods, fit._problem, draws, 0, Job(threads=1))
-    seconds = np.min([[timed(run, level)[1] for level in levels] for _ in range(3)], axis=0)
-    return list(seconds / len(draws) / len(fit.returns) * 1e9)
+def likelihood_nanoseconds(fits: Sequence[svrs.Fit]) -> Floats:
+    """For each day and posterior draw. The fits take turns, so a slow spell hits them alike."""
+
+    def once(fit: svrs.Fit) -> float:
+        draws = fit.draws[:2000, 2:].to_numpy()
+        seconds = timed(_core.log_likelihoods, fit._problem, draws, 0, Job(threads=1))[1]
+        return seconds / len(draws) / len(fit.returns) * 1e9
+
+    return np.mean([[once(fit) for fit in fits] for _ in range(10)], axis=0)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -26,12 +26,12 @@ SPAWN = multiprocessing.get_context("spawn")
 
 
 def laws(_: argparse.Namespace) -> None:
-    y = demeaned("audusd_ecb")
-    costs = {
-        name: likelihood_nanoseconds(svrs.Model(name, mean="zero").fit(y, **ONE), [None])[0]
-        for name, _ in _core.error_laws()
-    }
-    rows = [[name, f"{cost:.0f}", f"{cost / costs['normal']:.2f}"] for name, cost in costs.items()]
+    y, names = demeaned("audusd_ecb"), [name for name, _ in _core.error_laws()]
+    costs = likelihood_nanoseconds([svrs.Model(name, mean="zero").fit(y, **ONE) for name in names])
+    rows = [
+        [name, f"{cost:.0f}", f"{cost / costs[0]:.2f}"]
+        for name, cost in zip(names, costs, strict=True)
+    ]
     print_table(["errors", "ns a day and draw", "over normal"], rows)
 
 

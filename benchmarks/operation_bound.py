@@ -39,14 +39,15 @@ def mean_cells(fit: svrs.Fit, y: Floats) -> float:
 
 def rows(ghz: float) -> Iterator[list[str]]:
     y = demeaned("audusd_ecb")
-    for label, (errors, leverage) in MODELS.items():
-        fit = svrs.Model(errors, leverage=leverage, mean="zero").fit(y, seed=1, progress=False)
+    models = [svrs.Model(errors, leverage=tied, mean="zero") for errors, tied in MODELS.values()]
+    fits = [model.fit(y, seed=1, threads=1, progress=False) for model in models]
+    for label, fit, cost in zip(MODELS, fits, likelihood_nanoseconds(fits), strict=True):
+        errors, leverage = MODELS[label]
         cells = mean_cells(fit, y)
         weighed = cells + REACHED - 4 if leverage else cells
         moved = COUPLED[errors] if leverage else CONVOLUTION
         operations = DENSITY[errors] * weighed + moved * cells
         bound = operations / (LANES * OPERATIONS_A_CYCLE * ghz)
-        [cost] = likelihood_nanoseconds(fit, [None])
         figures = (f"{figure:,.0f}" for figure in (cells, operations, bound, cost))
         yield [label, *figures, f"{bound / cost:.0%}"]
 
