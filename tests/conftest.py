@@ -1,7 +1,13 @@
+import signal
+
 import pytest
 from helpers import series
 
 import svrs
+
+# A shell starts a background job with SIGINT ignored, and the tests of Ctrl-C would then hang.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
