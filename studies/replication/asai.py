@@ -29,18 +29,17 @@ def section(run: Run) -> list[str]:
     if (y := run.read("jpyusd")) is None:
         return [run.absent("jpyusd")]
     kept, missing = (run.cache(posterior, y, zeros, run.draws) for zeros in ("keep", "missing"))
-    free = run.cache(unrestricted, y, run.draws)
     ours = {name: row["mean"] for name, row in kept["posterior"].items()}
     gap = log_likelihood(y, ours) - log_likelihood(y, MEANS)
     return [
         "### Table 1: the yen, with MA(1) and GED errors",
         """The cells are posterior means with 95% highest posterior density intervals, for returns
         in decimals. The paper centres its priors on the log-GARCH estimates, but does not give
-        their hyperparameters. Ours are the diffuse ones of `svrs.papers.asai`, with φ below 1. svrs
-        has no log-GARCH estimator. The dummy is 1 on the first open day after a weekend or holiday,
-        and a return of exactly zero is taken for a holiday.""",
+        their hyperparameters. Ours are the diffuse ones of `svrs.papers.asai`, which let φ pass 1.
+        svrs has no log-GARCH estimator. The dummy is 1 on the first open day after a weekend or
+        holiday, and a return of exactly zero is taken for a holiday.""",
         table_1(kept, missing),
-        f"""{convergence([kept, missing, free])} CD is Geweke's z, and the largest of seven can
+        f"""{convergence([kept, missing])} CD is Geweke's z, and the largest of seven can
         well pass 1.96 by chance.""",
         f"""- **Tails.** The paper's count of days includes holidays, and this file has
         {(y["return"] == 0).sum()} returns of zero. They sharpen the peak of the errors' density,
@@ -53,9 +52,8 @@ def section(run: Run) -> list[str]:
         {y["return"].kurtosis(fisher=False):.1f}.""",
         """- **Weekends.** γ₁ is near zero, as in the paper, once holidays are missing days. As
         zeros they are calm days just before the dummy, which raises it.""",
-        f"""- **Unit root.** With φ unrestricted, {free["unit_root"]:.1%} of the draws reach 1, so
-        we too find volatility stationary. That fit leaves out the dummy, which at φ = 1 would be a
-        trend.""",
+        f"""- **Unit root.** With holidays as zeros {kept["unit_root"]:.1%} of the draws of φ reach
+        1, and without them {missing["unit_root"]:.1%}, so we too find volatility stationary.""",
         *precision(len(y), kept),
     ]
 
@@ -131,9 +129,7 @@ def after_closure(y: pl.DataFrame) -> pl.DataFrame:
 
 def posterior(y: pl.DataFrame, zeros: str, draws: int) -> Record:
     """Fit percent returns, which the priors suit, and report for decimals as the paper does."""
-    model = asai(ma=1, zeros=zeros)
-    model = model.replace(priors=model.priors.replace(stationary=True))
-    result = fit(model, y, draws, vol_regressors=after_closure(y))
+    result = fit(asai(ma=1, zeros=zeros), y, draws, vol_regressors=after_closure(y))
     decimal = result.paper_draws("asai").with_columns(
         pl.col("delta_0") / 100, pl.col("gamma_0") - (1 - pl.col("phi")) * math.log(100**2)
     )
@@ -144,9 +140,5 @@ def posterior(y: pl.DataFrame, zeros: str, draws: int) -> Record:
         start = np.argmin(values[inside:] - values[:-inside])
         interval = {"lower": values[start], "upper": values[start + inside]}
         rows[check["parameter"]] = check | interval | {"mean": values.mean(), "sd": values.std()}
-    return record(result, "asai") | {"posterior": rows}
-
-
-def unrestricted(y: pl.DataFrame, draws: int) -> Record:
-    result = fit(asai(ma=1), y, draws)
-    return record(result, "asai") | {"unit_root": (result.draws["phi"] >= 1).mean()}
+    unit_root = (result.draws["phi"] >= 1).mean()
+    return record(result, "asai") | {"posterior": rows, "unit_root": unit_root}
