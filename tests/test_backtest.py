@@ -33,8 +33,7 @@ def assert_agrees_with_a_fit(run, y, origin, rtol=0.03, **tables):
         (svrs.Model("t", leverage=True), 300, False),
         (svrs.Model(leverage="same", ar=1), 300, False),
         (svrs.Model(), 40, False),
-        # Near a shape of -1 the filter is slow, and that has no bearing on the windows.
-        (svrs.Model("ged", priors={"shape": svrs.priors.Uniform(-0.6, 1)}), 200, True),
+        (svrs.Model("ged"), 200, True),
         (svrs.Model(priors={"phi": 1}), 300, False),
     ],
     ids=["skew-t", "t-leverage", "same-day-ar", "short", "expanding", "random-walk"],
@@ -70,8 +69,7 @@ def test_longer_horizons(audusd, cumulative):
 
 @pytest.mark.parametrize("model", [svrs.Model(), svrs.Model("t", leverage=True, ma=1)], ids=repr)
 def test_no_look_ahead(audusd, model):
-    # Windows that hold the crash are dear, so the changed future is the shorter one.
-    y, changed = audusd[:330], audusd[:294].copy()
+    y, changed = audusd[:330], audusd[:330].copy()
     changed[290:] = 3 * changed[290:][::-1]
     changed[290], changed[292] = -25, np.nan
     runs = [model.backtest(one, window=250, ess=300, seed=1) for one in (y, changed, y[:291])]
@@ -79,7 +77,7 @@ def test_no_look_ahead(audusd, model):
     assert known[0].height == 82
     assert known[0].equals(known[1])
     assert known[0].equals(known[2])
-    assert not runs[0].forecasts[RISK][:84].equals(runs[1].forecasts[RISK][:84])
+    assert not runs[0].forecasts[RISK].equals(runs[1].forecasts[RISK])
 
 
 def test_a_crash_under_normal_errors(audusd):
