@@ -51,7 +51,7 @@ def introduction(draws: int) -> list[str]:
         table(["paper", "what we reproduce", "what we do not"], FINDINGS),
         "This command writes the page. Edit its text in `studies/`, not here.",
         "```sh\npython studies/replicate.py FOLDER\n```",
-        f"""It takes about 35 minutes on one core, most of them in the simulations. Results are kept
+        f"""It takes about half an hour on one core, mostly for the simulations. Results are kept
         in `--cache`, so a stopped run resumes. `--only`, `--samples` and `--draws` make a smaller
         run, and `--output` sends it elsewhere. A missing file leaves out only its own results. The
         tables are computed, and the remarks describe a full run on the files below. Fits to market

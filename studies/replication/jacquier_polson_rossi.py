@@ -189,13 +189,13 @@ def table_6(run: Run, series: dict[str, pl.DataFrame], fits: Record) -> list[str
         table(["series", *header], rows),
         """We agree that the daily series other than CAD have fat tails, and that the weekly series,
         the long CRSP series and CAD have leverage. For the weekly stand-ins we find mild evidence
-        against fat tails, where the paper finds mild evidence for them; the table below shows
-        that its estimator leans that way.""",
+        against fat tails, where the paper finds mild evidence for them. Eq. 21 leans that way,
+        since a sample misses its rare, huge terms at small ν.""",
         f"""**The extreme published values give only a direction.** Eq. 22 is a Savage-Dickey ratio
-        whose condition fails, and with leverage eq. 21 uses the wrong density. Even when
-        [corrected](model-choice.md#the-papers-estimators), both average a ratio whose mean rests on
-        rare draws, so a finite run usually comes out too low. Here they are on {label}, with
-        {run.draws:,} draws in each run.""",
+        whose condition fails, and with leverage eq. 21 uses the wrong density. Here are
+        [our corrected versions](model-choice.md#the-papers-estimators) on {label}, with
+        {run.draws:,} draws in each run. Our eq. 21 avoids the small ν, and agrees. Eq. 22 still
+        averages a ratio whose mean rests on rare draws, so it comes out far too low.""",
         table(["log₁₀ of", "three runs", "marginal likelihoods"], checks),
     ]
 
