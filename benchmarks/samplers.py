@@ -4,12 +4,13 @@ python benchmarks/samplers.py
 """
 
 from collections.abc import Iterator
+from statistics import mean
 
 from common import demeaned, least_ess, print_machine, print_table, stochvol, timed
 
 import svrs
 
-SWEEPS = 5000
+SWEEPS, TURNS = 5000, 8
 
 
 def main() -> None:
@@ -29,11 +30,16 @@ def main() -> None:
 
     print_table(["sampler", "seconds", "smallest ESS", "ESS/s"], rows())
     mixture = svrs.samplers.Mixture(warmup=0, thin=1)
-    ours = timed(model.fit, y, sampler=mixture, draws=SWEEPS, chains=1, **quiet)[1] / SWEEPS
-    print(f"\nA mixture sweep takes {ours * 1e6:.0f} µs.")
-    if peer := stochvol(y, "normal", False, SWEEPS):
-        theirs = peer["seconds"] / peer["sweeps"]
-        print(f"stochvol's takes {theirs * 1e6:.0f} µs: {theirs / ours:.1f} times as long.")
+    ours, theirs = [], []
+    for _ in range(TURNS):
+        ours.append(timed(model.fit, y, sampler=mixture, draws=SWEEPS, chains=1, **quiet)[1])
+        if peer := stochvol(y, "normal", False, SWEEPS):
+            theirs.append(peer["seconds"] / peer["sweeps"])
+    sweep = mean(ours) / SWEEPS
+    print(f"\nA mixture sweep takes {sweep * 1e6:.0f} µs.")
+    if theirs:
+        ratio = mean(theirs) / sweep
+        print(f"stochvol's takes {mean(theirs) * 1e6:.0f} µs: {ratio:.1f} times as long.")
     else:
         print("stochvol is missing.")
 

@@ -198,6 +198,10 @@ pub fn sample(
 /// A residual of exactly zero has a likelihood that grows without bound as its variance falls.
 /// A few do no harm, but a long run of them drags the path down for ever.
 fn check_path(state: &State) -> Result<()> {
+    // This much runs in SIMD, and nearly always settles it.
+    if state.path.iter().fold(true, |near, h| near & ((h - state.path[0]).abs() <= 30.0)) {
+        return Ok(());
+    }
     let highest = state.seen_days().map(|day| state.path[day]).fold(f64::NEG_INFINITY, f64::max);
     let lost = |&day: &usize| state.path[day].is_nan() || highest - state.path[day] > 60.0;
     match state.seen_days().find(lost) {
