@@ -59,7 +59,8 @@ class Present:
     def resampled(self) -> Floats:
         """Equally weighted draws, by chain. They keep their order, so repeats show in the ESS."""
         reached = np.cumsum(self.weights_by_draw())
-        copies = np.diff((reached * self.rows.size + 0.5).astype(np.int64), prepend=0)
+        ends: NDArray[np.int64] = (reached * self.rows.size + 0.5).astype(np.int64)
+        copies = np.diff(ends, prepend=0)
         return self.draws.take(self.rows.repeat(copies).reshape(self.rows.shape), axis=0)
 
 
