@@ -59,6 +59,15 @@ pub fn split(setting: &Setting, draws: &[&Params]) -> Vec<Range<usize>> {
     cut(&draws.iter().map(|params| Class::of(setting, params)).collect::<Vec<_>>(), setting.lanes())
 }
 
+/// The draws of [`split`]'s batches, cut further to at most `together` in each.
+pub fn split_up_to<'a, 'p>(
+    setting: &Setting,
+    draws: &'a [&'p Params],
+    together: usize,
+) -> Vec<&'a [&'p Params]> {
+    split(setting, draws).into_iter().flat_map(|batch| draws[batch].chunks(together)).collect()
+}
+
 /// Up to this many days, setting a pass up costs more than running it.
 pub const FEW_DAYS: usize = 16;
 

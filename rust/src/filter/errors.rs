@@ -3,10 +3,9 @@
 use std::f64::consts::LOG2_E;
 
 use crate::math::curve::{Curve, Extent, LaneCurves};
-use crate::math::distribution::Distribution;
 use crate::math::lanes::Lanes;
 use crate::model::laws::{ClosedForm, Law};
-use crate::model::leverage::ChiMixture;
+use crate::model::leverage::{ChiMixture, Coupling};
 
 enum Form<V: Lanes> {
     Gaussian,
@@ -23,7 +22,7 @@ pub struct LaneDensity<V: Lanes> {
 
 pub enum LaneCoupling<V: Lanes> {
     Identity,
-    /// See [`crate::model::leverage::Coupling::Factor`]. `spread` is `degrees * scale^2`.
+    /// See [`Coupling::Factor`]. `spread` is `degrees * scale^2`.
     Factor {
         spread: V,
         chi: LaneChi<V>,
@@ -45,14 +44,15 @@ pub struct LaneChi<V> {
     pub split: V,
 }
 
-/// What the kernels need tabulated of a law: nothing, for a normal or a t.
-#[derive(Default)]
+/// What the kernels need worked out of a law beforehand.
 pub struct Tables {
+    /// For a law without a closed form.
     log_density: Option<Curve>,
-    scores: Option<Curve>,
+    coupling: Option<Coupling>,
 }
 
 impl Tables {
+    /// Whether making them means tabulating the law, which is dear.
     pub fn needed(law: &dyn Law, tied: bool) -> bool {
         match law.closed_form() {
             Some(ClosedForm::Gaussian | ClosedForm::Student { .. }) => false,
@@ -63,28 +63,19 @@ impl Tables {
 
     /// Laws that share a pass must be tabulated with the same `bits`.
     pub fn new(law: &dyn Law, tied: bool, bits: u32, extent: Extent) -> Self {
-        if !Self::needed(law, tied) {
-            return Self::default();
-        }
-        let log_density = law.table(bits, extent);
-        Self {
-            scores: tied.then(|| Distribution::new(&log_density, 1).normal_scores()),
-            log_density: law.closed_form().is_none().then_some(log_density),
-        }
+        let log_density = law.closed_form().is_none().then(|| law.table(bits, extent));
+        let table = || log_density.clone().unwrap_or_else(|| law.table(bits, extent));
+        Self { coupling: tied.then(|| Coupling::with_table(law, table)), log_density }
     }
 }
 
-/// The density of each lane's law, and its coupling if `tied`. The laws are of one family; lanes
-/// past the last repeat it.
+/// The density of each lane's law, and its coupling if it has one. The laws are of one family;
+/// lanes past the last repeat it.
 pub fn in_lanes<V: Lanes>(
     laws: &[&dyn Law],
-    tied: bool,
     tables: &[&Tables],
 ) -> (LaneDensity<V>, Option<LaneCoupling<V>>) {
     let each = |value: &dyn Fn(usize) -> f64| V::from_fn(|lane| value(lane.min(laws.len() - 1)));
-    let curves = |curve: fn(&Tables) -> Option<&Curve>, factor: f64| {
-        LaneCurves::new(&tables.iter().filter_map(|one| curve(one)).collect::<Vec<_>>(), factor)
-    };
     let numbers = |lane: usize| match laws[lane].closed_form() {
         Some(ClosedForm::Student { degrees, scale }) => (degrees, scale),
         Some(ClosedForm::Power { exponent, scale }) => (exponent, scale),
@@ -102,21 +93,28 @@ pub fn in_lanes<V: Lanes>(
             inverse_scale: each(&|lane| numbers(lane).1.recip()),
             exponent: each(&|lane| numbers(lane).0),
         },
-        None => Form::Table(curves(|one| one.log_density.as_ref(), LOG2_E)),
+        None => {
+            let curves: Vec<&Curve> = tables.iter().flat_map(|one| &one.log_density).collect();
+            Form::Table(LaneCurves::new(&curves, LOG2_E))
+        }
     };
     let log2_constant = match form {
         Form::Table(_) => V::zero(),
         _ => each(&|lane| LOG2_E * laws[lane].log_density(0.0)),
     };
-    let coupling = tied.then(|| {
-        match form {
-            Form::Gaussian => return LaneCoupling::Identity,
-            Form::Student { .. } => {}
-            _ => return LaneCoupling::Copula(curves(|one| one.scores.as_ref(), 1.0)),
+    let coupling = tables[0].coupling.is_some().then(|| {
+        let (mut chis, mut scores): (Vec<&ChiMixture>, Vec<&Curve>) = Default::default();
+        for coupling in tables.iter().flat_map(|one| &one.coupling) {
+            match coupling {
+                Coupling::Identity => return LaneCoupling::Identity,
+                Coupling::Factor { chi, .. } => chis.push(chi),
+                Coupling::Copula(curve) => scores.push(curve),
+            }
         }
-        let chis: Vec<ChiMixture> =
-            (0..laws.len()).map(|lane| ChiMixture::new(numbers(lane).0 + 1.0)).collect();
-        let of_chi = |value: fn(&ChiMixture) -> f64| each(&|lane| value(&chis[lane]));
+        if chis.is_empty() {
+            return LaneCoupling::Copula(LaneCurves::new(&scores, 1.0));
+        }
+        let of_chi = |value: fn(&ChiMixture) -> f64| each(&|lane| value(chis[lane]));
         let chi = LaneChi {
             mean: of_chi(ChiMixture::mean),
             variance: of_chi(|chi| chi.variance),
@@ -173,7 +171,7 @@ impl<V: Lanes> LaneDensity<V> {
 }
 
 impl<V: Lanes> LaneCoupling<V> {
-    /// See [`crate::model::leverage::Coupling::loading`].
+    /// See [`Coupling::loading`].
     #[inline(always)]
     pub fn loading(&self, error: V) -> V {
         self.loadings([error])[0]

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::batching::{batches, pick, split};
+use super::batching::{batches, pick, split_up_to};
 use super::grid::{Setting, Tier};
 use super::{plain, state};
 use crate::control::Result;
@@ -87,10 +87,7 @@ pub fn sufficient_tier(setting: &Setting, probes: &[&Params]) -> Result<Tier> {
     let at = |tier: Tier, probes: &[&Params], together: usize| -> Result<Vec<f64>> {
         let setting = setting.at(tier);
         let run = |batch: &[&Params]| state::run_to_end(&setting, batch).map(|(values, _)| values);
-        let batches: Vec<&[&Params]> = split(&setting, probes)
-            .into_iter()
-            .flat_map(|batch| probes[batch].chunks(together))
-            .collect();
+        let batches = split_up_to(&setting, probes, together);
         Ok(batches.into_par_iter().map(run).collect::<Result<Vec<_>>>()?.concat())
     };
     // Unlike draws widen each other's bands, which would flatter the tier, so each runs alone.

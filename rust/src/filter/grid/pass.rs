@@ -43,14 +43,13 @@ impl<V: Lanes> GridPass<V> {
         let (spec, data, accuracy) = (setting.spec, &setting.data, setting.tier.accuracy());
         let laws: Vec<_> = draws.iter().map(|params| spec.law(params)).collect();
         let laws: Vec<_> = laws.iter().map(|law| &**law).collect();
-        let tied = spec.leverage() != Leverage::None;
         let mut tables: Vec<&Tables> = resumed.iter().filter_map(|draw| draw.tables).collect();
         let own_tables: Vec<Tables>;
         if tables.is_empty() {
             own_tables = laws.iter().copied().map(setting.tables(&laws)).collect();
             tables.extend(&own_tables);
         }
-        let (density, coupling) = in_lanes::<V>(&laws, tied, &tables);
+        let (density, coupling) = in_lanes::<V>(&laws, &tables);
 
         let mut residuals = vec![V::zero(); data.days()];
         let mut shifts = vec![V::zero(); if draws[0].gamma.is_empty() { 0 } else { data.days() }];

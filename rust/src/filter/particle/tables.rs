@@ -52,7 +52,7 @@ impl<V: Lanes> Tables<V> {
         let tied = series.leverage != Leverage::None;
         let bits = TABLE_BITS + series.law.outline().extra_bits();
         let curves = errors::Tables::new(&*series.law, tied, bits, FAR_TAILS);
-        let (density, coupling) = in_lanes(&[&*series.law], tied, &[&curves]);
+        let (density, coupling) = in_lanes(&[&*series.law], &[&curves]);
         Self {
             density,
             coupling: coupling.unwrap_or(LaneCoupling::Identity),

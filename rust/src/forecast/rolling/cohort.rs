@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::sweep::{Course, Record, Sweep};
 use crate::control::Result;
-use crate::filter::batching::split;
+use crate::filter::batching::split_up_to;
 use crate::filter::grid::{Pass, Setting};
 use crate::filter::likelihood::tolerance;
 use crate::forecast::innovation::Innovation;
@@ -171,10 +171,7 @@ impl Probes {
             let mut pass = setting.open(batch);
             setting.advance(&mut *pass, days).map(|()| (pass, batch.len()))
         };
-        let batches: Vec<_> = split(setting, probes)
-            .into_iter()
-            .flat_map(|batch| probes[batch].chunks(together))
-            .collect();
+        let batches = split_up_to(setting, probes, together);
         let passes = batches.into_par_iter().map(open).collect::<Result<_>>()?;
         let mut opened = Self { passes, before: Vec::new() };
         opened.before = opened.log_likelihoods(days);
