@@ -9,6 +9,7 @@ from replication.fitting import Record, convergence, fit, record
 from replication.run import Run
 from replication.text import table
 from svrs import Model
+from svrs._chain_statistics import hpd_interval
 from svrs.laws import Law
 from svrs.papers import asai
 
@@ -135,10 +136,9 @@ def posterior(y: pl.DataFrame, zeros: str, draws: int) -> Record:
     )
     rows = {}
     for check in result.diagnostics(paper="asai").to_dicts():
-        values = np.sort(decimal[check["parameter"]].to_numpy())
-        inside = math.ceil(0.95 * len(values)) - 1
-        start = np.argmin(values[inside:] - values[:-inside])
-        interval = {"lower": values[start], "upper": values[start + inside]}
+        values = decimal[check["parameter"]].to_numpy()
+        (lower,), (upper,) = hpd_interval(values[None, :, None])
+        interval = {"lower": lower, "upper": upper}
         rows[check["parameter"]] = check | interval | {"mean": values.mean(), "sd": values.std()}
     unit_root = (result.draws["phi"] >= 1).mean()
     return record(result, "asai") | {"posterior": rows, "unit_root": unit_root}
