@@ -123,7 +123,7 @@ impl<'a> Setting<'a> {
 
     /// The most draws that a pass takes.
     pub fn lanes(&self) -> usize {
-        if self.tier.is_float64() { 1 } else { self.simd.native_lanes() }
+        if self.tier.is_float64() { 1 } else { self.simd.lanes() }
     }
 
     /// What tabulates any of `laws`, so that they can share a pass.
@@ -154,7 +154,7 @@ impl<'a> Setting<'a> {
         }
         assert!((1..=self.lanes()).contains(&draws.len()));
         let task = Open(self, draws, resumed);
-        if self.tier.is_float64() { task.run::<f64>() } else { self.simd.dispatch_native(task) }
+        if self.tier.is_float64() { task.run::<f64>() } else { self.simd.dispatch(task) }
     }
 
     /// Advances a pass in blocks, so that it can be interrupted.
