@@ -1,10 +1,9 @@
 //! The papers' samplers, their starting values, and the blankets of the single-move sampler.
 
-use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-use super::arrays::{Table, Vector, table};
 use super::job::Job;
+use super::numpy::{ArrayOut, VectorIn, table, vector};
 use super::options::read_settings;
 use super::problem::Problem;
 use crate::model::Params;
@@ -13,52 +12,45 @@ use crate::sampler::classic::start::QuasiFit;
 use crate::sampler::{Request, classic};
 
 #[derive(IntoPyObject)]
-struct Sampled<'py> {
+struct Sampled {
     /// The draws in rows, chain after chain.
-    values: Table<'py>,
+    values: ArrayOut,
     acceptance: Vec<(String, f64)>,
 }
 
 /// `settings` is JSON.
 #[pyfunction]
-fn sample_classic<'py>(
-    py: Python<'py>,
+fn sample_classic(
+    py: Python<'_>,
     problem: &Problem,
     settings: &str,
     draws: usize,
     chains: usize,
     seed: u64,
     job: Job,
-) -> PyResult<Sampled<'py>> {
+) -> PyResult<Sampled> {
     let settings = read_settings(py, settings)?;
     let request = Request { draws, chains, seed };
     let run = job.run(py, |monitor| {
         classic::sample(&problem.spec, &problem.data(), request, &settings, monitor)
     })?;
-    Ok(Sampled {
-        values: table(py, run.values, problem.spec.roles.len())?,
-        acceptance: run.acceptance,
-    })
+    Ok(Sampled { values: table(run.values, problem.spec.roles.len())?, acceptance: run.acceptance })
 }
 
 #[derive(IntoPyObject)]
-struct QuasiEstimate<'py> {
+struct QuasiEstimate {
     mu: f64,
     phi: f64,
     sigma: f64,
     /// Smoothed by the Kalman filter.
-    log_variance: Vector<'py>,
+    log_variance: ArrayOut,
 }
 
 #[pyfunction]
-fn quasi_likelihood<'py>(
-    py: Python<'py>,
-    residuals: PyReadonlyArray1<f64>,
-    job: Job,
-) -> PyResult<QuasiEstimate<'py>> {
-    let residuals = residuals.as_array().to_vec();
+fn quasi_likelihood(py: Python<'_>, residuals: VectorIn, job: Job) -> PyResult<QuasiEstimate> {
+    let residuals = residuals.to_vec();
     let fit = job.run(py, |monitor| QuasiFit::new(&residuals, monitor))?;
-    let log_variance = fit.smoothed_path().into_pyarray(py);
+    let log_variance = vector(fit.smoothed_path());
     Ok(QuasiEstimate { mu: fit.mu, phi: fit.phi, sigma: fit.sigma, log_variance })
 }
 

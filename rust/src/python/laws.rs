@@ -1,9 +1,9 @@
 //! The error laws and the special functions, value by value.
 
-use numpy::PyReadwriteArray1;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
+use super::numpy::VectorInOut;
 use crate::math::distribution::Distribution;
 use crate::math::random::stream;
 use crate::math::special::{self, Student};
@@ -49,7 +49,7 @@ impl ErrorLaw {
     }
 
     /// Replaces each value by the named function of it.
-    fn apply(&self, py: Python, function: &str, values: PyReadwriteArray1<f64>) -> PyResult<()> {
+    fn apply(&self, py: Python, function: &str, values: VectorInOut) -> PyResult<()> {
         let table = &self.distribution;
         let function: &(dyn Fn(f64) -> f64 + Sync) = match function {
             "log_density" => &|x| if x.is_finite() { self.law.log_density(x) } else { -x.abs() },
@@ -64,7 +64,7 @@ impl ErrorLaw {
     }
 
     /// Fills `draws`.
-    fn sample(&self, py: Python, draws: PyReadwriteArray1<f64>, seed: u64) -> PyResult<()> {
+    fn sample(&self, py: Python, draws: VectorInOut, seed: u64) -> PyResult<()> {
         let mut rng = stream(seed, "error law", 0);
         replace_each(py, draws, |_| self.law.sample(&mut rng))
     }
@@ -87,10 +87,10 @@ impl ErrorLaw {
 
 fn replace_each(
     py: Python,
-    mut values: PyReadwriteArray1<f64>,
+    mut values: VectorInOut,
     mut function: impl FnMut(f64) -> f64 + Send,
 ) -> PyResult<()> {
-    for batch in values.as_slice_mut()?.chunks_mut(BATCH) {
+    for batch in values.as_mut_slice().chunks_mut(BATCH) {
         py.detach(|| batch.iter_mut().for_each(|value| *value = function(*value)));
         py.check_signals()?;
     }

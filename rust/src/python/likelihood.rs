@@ -1,11 +1,11 @@
 //! The grid filter at given parameters. `draws` has one set of values in each row.
 
-use numpy::{IntoPyArray, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use super::arrays::{self, Columns, Table, Vector, columns, references, table};
+use super::arrays::{self, Columns, columns, references};
 use super::job::Job;
+use super::numpy::{ArrayOut, TableIn, table, vector};
 use super::problem::Problem;
 use crate::filter::grid::{Setting, Tier};
 use crate::filter::{likelihood, plain};
@@ -47,14 +47,14 @@ fn plain_log_likelihood(
 
 #[pyfunction]
 #[pyo3(signature = (problem, draws, tier, job, simd=None))]
-fn log_likelihoods<'py>(
-    py: Python<'py>,
+fn log_likelihoods(
+    py: Python<'_>,
     problem: &Problem,
-    draws: PyReadonlyArray2<f64>,
+    draws: TableIn,
     tier: usize,
     job: Job,
     simd: Option<&str>,
-) -> PyResult<Vector<'py>> {
+) -> PyResult<ArrayOut> {
     let (draws, tier) = (arrays::draws(&problem.spec, &draws)?, arrays::tier(tier)?);
     let named = |name| Level::available().into_iter().find(|level| level.name() == name);
     let simd = simd
@@ -66,26 +66,25 @@ fn log_likelihoods<'py>(
             &references(&draws),
         )
     })?;
-    Ok(values.into_pyarray(py))
+    Ok(vector(values))
 }
 
 /// Each day's log predictive density, a row for each draw; zero on a missing day, and NaN
 /// throughout for a draw that underflows.
 #[pyfunction]
-fn log_predictives<'py>(
-    py: Python<'py>,
+fn log_predictives(
+    py: Python<'_>,
     problem: &Problem,
-    draws: PyReadonlyArray2<f64>,
+    draws: TableIn,
     tier: usize,
     job: Job,
-) -> PyResult<Table<'py>> {
+) -> PyResult<ArrayOut> {
     let (draws, tier, days) =
         (arrays::draws(&problem.spec, &draws)?, arrays::tier(tier)?, problem.data().days().max(1));
     let rows = job.run(py, |monitor| {
         likelihood::log_likelihood_parts(&problem.setting(tier, monitor), &references(&draws), days)
     })?;
     table(
-        py,
         rows.into_iter().flat_map(|row| row.unwrap_or_else(|| vec![f64::NAN; days])).collect(),
         days,
     )
@@ -96,7 +95,7 @@ fn log_predictives<'py>(
 fn sufficient_tier(
     py: Python<'_>,
     problem: &Problem,
-    draws: PyReadonlyArray2<f64>,
+    draws: TableIn,
     tier: usize,
     job: Job,
 ) -> PyResult<usize> {
@@ -115,7 +114,7 @@ pub const FILTERED_DAY: [&str; 3] = ["volatility", "log_predictive", "pit"];
 fn filter<'py>(
     py: Python<'py>,
     problem: &Problem,
-    draws: PyReadonlyArray2<f64>,
+    draws: TableIn,
     tier: usize,
     job: Job,
 ) -> PyResult<Columns<'py>> {

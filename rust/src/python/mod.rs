@@ -6,6 +6,7 @@ mod classic;
 mod job;
 mod laws;
 mod likelihood;
+mod numpy;
 mod options;
 mod particle;
 mod posterior;

@@ -1,12 +1,10 @@
 //! The collapsed sampler, and the volatility path under a fit's draws.
 
-use numpy::{IntoPyArray, PyReadonlyArray2};
 use pyo3::prelude::*;
 
-use super::arrays::{
-    self, Columns, StatesOut, Table, Vector, columns, references, table, write_states,
-};
+use super::arrays::{self, Columns, StatesOut, columns, references, write_states};
 use super::job::Job;
+use super::numpy::{ArrayOut, TableIn, table, vector};
 use super::problem::Problem;
 use crate::filter::grid::Tier;
 use crate::filter::paths::{Path, draw_paths};
@@ -17,10 +15,10 @@ use crate::sampler::{Request, collapsed};
 
 /// Becomes a dict.
 #[derive(IntoPyObject)]
-struct Sampled<'py> {
-    values: Table<'py>,
+struct Sampled {
+    values: ArrayOut,
     acceptance: Vec<(String, f64)>,
-    states: StatesOut<'py>,
+    states: StatesOut,
     level: f64,
     tier: usize,
     log_evidence: f64,
@@ -29,14 +27,14 @@ struct Sampled<'py> {
 }
 
 #[pyfunction]
-fn sample_collapsed<'py>(
-    py: Python<'py>,
+fn sample_collapsed(
+    py: Python<'_>,
     problem: &Problem,
     draws: usize,
     chains: usize,
     seed: u64,
     job: Job,
-) -> PyResult<Sampled<'py>> {
+) -> PyResult<Sampled> {
     let (spec, width) = (&problem.spec, problem.spec.roles.len());
     let (run, states, level) = job.run(py, |monitor| {
         let setting = problem.setting(Tier::FASTEST, monitor);
@@ -57,9 +55,9 @@ fn sample_collapsed<'py>(
         Ok((run, states?, setting.level))
     })?;
     Ok(Sampled {
-        values: table(py, run.chains.values, width)?,
+        values: table(run.chains.values, width)?,
         acceptance: run.chains.acceptance,
-        states: write_states(py, spec, &states)?,
+        states: write_states(spec, &states)?,
         level,
         tier: run.tier.index(),
         log_evidence: run.evidence.0,
@@ -73,7 +71,7 @@ fn sample_collapsed<'py>(
 fn smoothed_volatility<'py>(
     py: Python<'py>,
     problem: &Problem,
-    draws: PyReadonlyArray2<f64>,
+    draws: TableIn,
     tier: usize,
     job: Job,
 ) -> PyResult<Columns<'py>> {
@@ -90,14 +88,14 @@ fn smoothed_volatility<'py>(
 
 /// A path of the log variance for each draw, in rows.
 #[pyfunction]
-fn paths<'py>(
-    py: Python<'py>,
+fn paths(
+    py: Python<'_>,
     problem: &Problem,
-    draws: PyReadonlyArray2<f64>,
+    draws: TableIn,
     tier: usize,
     seed: u64,
     job: Job,
-) -> PyResult<Table<'py>> {
+) -> PyResult<ArrayOut> {
     let read = |path: &Path, day| [path.log_variance(day)];
     let [log_variances] = along_paths(py, problem, &draws, tier, seed, job, read)?;
     log_variances
@@ -105,21 +103,21 @@ fn paths<'py>(
 
 /// Both have a row for each draw.
 #[derive(IntoPyObject)]
-struct PathShocks<'py> {
-    errors: Table<'py>,
-    steps: Table<'py>,
+struct PathShocks {
+    errors: ArrayOut,
+    steps: ArrayOut,
 }
 
 /// The shocks behind the paths that `paths` draws with the same seed.
 #[pyfunction]
-fn path_shocks<'py>(
-    py: Python<'py>,
+fn path_shocks(
+    py: Python<'_>,
     problem: &Problem,
-    draws: PyReadonlyArray2<f64>,
+    draws: TableIn,
     tier: usize,
     seed: u64,
     job: Job,
-) -> PyResult<PathShocks<'py>> {
+) -> PyResult<PathShocks> {
     let read = |path: &Path, day| [path.error(day), path.step(day)];
     let [errors, steps] = along_paths(py, problem, &draws, tier, seed, job, read)?;
     Ok(PathShocks { errors: errors?, steps: steps? })
@@ -127,15 +125,15 @@ fn path_shocks<'py>(
 
 /// Draws a path under each draw. Each value that `read` gives for a day fills a table, which has
 /// a row for each draw.
-fn along_paths<'py, const N: usize>(
-    py: Python<'py>,
+fn along_paths<const N: usize>(
+    py: Python<'_>,
     problem: &Problem,
-    draws: &PyReadonlyArray2<f64>,
+    draws: &TableIn,
     tier: usize,
     seed: u64,
     job: Job,
     read: impl Fn(&Path, usize) -> [f64; N] + Sync,
-) -> PyResult<[PyResult<Table<'py>>; N]> {
+) -> PyResult<[PyResult<ArrayOut>; N]> {
     let (draws, tier, days) =
         (arrays::draws(&problem.spec, draws)?, arrays::tier(tier)?, problem.data().days());
     let mut tables = [(); N].map(|()| vec![0.0; draws.len() * days]);
@@ -151,21 +149,21 @@ fn along_paths<'py, const N: usize>(
         };
         draw_paths(&problem.setting(tier, monitor), &references(&draws), seed, read, store)
     })?;
-    Ok(tables.map(|values| table(py, values, days.max(1))))
+    Ok(tables.map(|values| table(values, days.max(1))))
 }
 
 /// Each day's mean over such paths of the error or, with `mixing`, of the variance multiplier.
 /// `None` if the law has no multiplier.
 #[pyfunction]
-fn path_means<'py>(
-    py: Python<'py>,
+fn path_means(
+    py: Python<'_>,
     problem: &Problem,
-    draws: PyReadonlyArray2<f64>,
+    draws: TableIn,
     tier: usize,
     seed: u64,
     mixing: bool,
     job: Job,
-) -> PyResult<Option<Vector<'py>>> {
+) -> PyResult<Option<ArrayOut>> {
     let (draws, tier, days) =
         (arrays::draws(&problem.spec, &draws)?, arrays::tier(tier)?, problem.data().days());
     if mixing && draws.iter().any(|params| problem.spec.law(params).mixing_mean(0.0).is_none()) {
@@ -182,7 +180,7 @@ fn path_means<'py>(
         };
         draw_paths(&problem.setting(tier, monitor), &references(&draws), seed, read, add)
     })?;
-    Ok(Some(means.into_pyarray(py)))
+    Ok(Some(vector(means)))
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

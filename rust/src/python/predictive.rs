@@ -1,14 +1,13 @@
 //! Forecasts, updates and backtests.
 
-use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use super::arrays::{
-    self, Columns, StatesIn, StatesOut, Vector, columns, read_states, references, table,
-    write_states,
+    self, Columns, StatesIn, StatesOut, columns, read_states, references, write_states,
 };
 use super::job::Job;
+use super::numpy::{ArrayOut, TableIn, VectorIn, table, vector};
 use super::problem::Problem;
 use crate::control::{Monitor, Result};
 use crate::filter::grid::{Setting, Tier};
@@ -19,10 +18,10 @@ use crate::model::Params;
 
 /// The attributes of Python's `FilteredDraws`.
 #[derive(FromPyObject)]
-struct FilteredDrawsIn<'py> {
-    draws: PyReadonlyArray2<'py, f64>,
-    weights: PyReadonlyArray1<'py, f64>,
-    states: StatesIn<'py>,
+struct FilteredDrawsIn {
+    draws: TableIn,
+    weights: VectorIn,
+    states: StatesIn,
     level: f64,
     tier: usize,
 }
@@ -41,7 +40,7 @@ const FORECAST_DRAWS: f64 = 1500.0;
 impl<'given> FilteredDraws<'given> {
     fn read(problem: &Problem, given: &'given FilteredDrawsIn) -> PyResult<Self> {
         let (draws, weights) =
-            (arrays::draws(&problem.spec, &given.draws)?, given.weights.as_array().to_vec());
+            (arrays::draws(&problem.spec, &given.draws)?, given.weights.to_vec());
         if weights.len() != draws.len() || problem.data().days() == 0 {
             return Err(PyValueError::new_err("the weights do not match the draws"));
         }
@@ -76,45 +75,45 @@ impl<'given> FilteredDraws<'given> {
 }
 
 #[derive(IntoPyObject)]
-struct LastStates<'py> {
-    states: StatesOut<'py>,
+struct LastStates {
+    states: StatesOut,
     /// The level of the lattices that the states lie on.
     level: f64,
 }
 
 /// Each draw's state after the last day.
 #[pyfunction]
-fn last_states<'py>(
-    py: Python<'py>,
+fn last_states(
+    py: Python<'_>,
     problem: &Problem,
-    draws: PyReadonlyArray2<f64>,
+    draws: TableIn,
     tier: usize,
     job: Job,
-) -> PyResult<LastStates<'py>> {
+) -> PyResult<LastStates> {
     let (draws, tier) = (arrays::draws(&problem.spec, &draws)?, arrays::tier(tier)?);
     let (states, level) = job.run(py, |monitor| {
         let setting = problem.setting(tier, monitor);
         Ok((sequential::positions(&setting, &references(&draws))?, setting.level))
     })?;
-    Ok(LastStates { states: write_states(py, &problem.spec, &states)?, level })
+    Ok(LastStates { states: write_states(&problem.spec, &states)?, level })
 }
 
 #[derive(IntoPyObject)]
-struct Updated<'py> {
-    states: StatesOut<'py>,
+struct Updated {
+    states: StatesOut,
     /// Each draw's log likelihood of the new days, by which its weight changes.
-    log_factors: Vector<'py>,
+    log_factors: ArrayOut,
 }
 
 /// Takes a fit to the first `known` days through the rest.
 #[pyfunction]
-fn update<'py>(
-    py: Python<'py>,
+fn update(
+    py: Python<'_>,
     problem: &Problem,
     filtered: FilteredDrawsIn,
     known: usize,
     job: Job,
-) -> PyResult<Updated<'py>> {
+) -> PyResult<Updated> {
     let filtered = FilteredDraws::read(problem, &filtered)?;
     let moved = job.run(py, |monitor| {
         sequential::update(
@@ -125,10 +124,7 @@ fn update<'py>(
         )
     })?;
     let (states, log_factors): (Vec<DrawState>, Vec<f64>) = moved.into_iter().unzip();
-    Ok(Updated {
-        states: write_states(py, &problem.spec, &states)?,
-        log_factors: log_factors.into_pyarray(py),
-    })
+    Ok(Updated { states: write_states(&problem.spec, &states)?, log_factors: vector(log_factors) })
 }
 
 /// Each column runs by day of `future`, then by level.
@@ -227,8 +223,8 @@ fn backtest<'py>(
     let names = ["volatility", "variance", "pit", "log_score", "ess"];
     let result = columns(py, names, &forecasts.iter().map(row).collect::<Vec<_>>())?;
     let (quantiles, tail_means) = forecasts.into_iter().flat_map(|one| one.risk).unzip();
-    result.set_item("value_at_risk", table(py, quantiles, levels.len())?)?;
-    result.set_item("expected_shortfall", table(py, tail_means, levels.len())?)?;
+    result.set_item("value_at_risk", table(quantiles, levels.len())?)?;
+    result.set_item("expected_shortfall", table(tail_means, levels.len())?)?;
     result.set_item("reason", reasons)?;
     Ok(result)
 }

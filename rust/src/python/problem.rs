@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::IntoPyDict;
 
-use super::arrays::{self, Columns, Table, Vector, table};
+use super::arrays::{self, Columns};
 use super::job::Job;
+use super::numpy::{ArrayOut, TableIn, VectorIn, table, vector};
 use super::options::read_spec;
 use crate::control::{Monitor, Result};
 use crate::filter::grid::{Setting, Tier};
@@ -64,24 +64,24 @@ impl Problem {
     fn new(
         py: Python<'_>,
         options: &str,
-        returns: PyReadonlyArray1<f64>,
-        regressors: PyReadonlyArray2<f64>,
-        vol_regressors: PyReadonlyArray2<f64>,
-        measures: Option<PyReadonlyArray1<f64>>,
+        returns: VectorIn,
+        regressors: TableIn,
+        vol_regressors: TableIn,
+        measures: Option<VectorIn>,
         centre_days: Option<usize>,
     ) -> PyResult<Self> {
         let spec = read_spec(py, options)?;
-        let read = |table: PyReadonlyArray2<f64>, names: &[String]| {
-            if table.shape() == [returns.len(), names.len()] {
-                Ok(table.as_array().iter().copied().collect())
+        let read = |table: TableIn, names: &[String]| {
+            if (table.height(), table.width()) == (returns.len(), names.len()) {
+                Ok(table.to_vec())
             } else {
                 Err(PyValueError::new_err(
                     "the regressors do not match the returns and their names",
                 ))
             }
         };
-        let (days, values) = (returns.len(), returns.as_array().to_vec());
-        let measures = measures.map_or_else(|| vec![f64::NAN; days], |all| all.as_array().to_vec());
+        let (days, values) = (returns.len(), returns.to_vec());
+        let measures = measures.map_or_else(|| vec![f64::NAN; days], |all| all.to_vec());
         let centre_days = centre_days.unwrap_or(days);
         if measures.len() != days || centre_days > days {
             return Err(PyValueError::new_err("the measures do not match the returns"));
@@ -116,21 +116,12 @@ impl Problem {
 
     /// The log prior density of each draw, which is minus infinity outside the support. With ARMA
     /// terms it is normalised only once `log_admissible_mass` is subtracted.
-    fn log_prior<'py>(
-        &self,
-        py: Python<'py>,
-        draws: PyReadonlyArray2<f64>,
-    ) -> PyResult<Vector<'py>> {
-        let (priors, rows) = (self.priors()?, draws.as_array());
-        if rows.ncols() != self.spec.roles.len() {
+    fn log_prior(&self, draws: TableIn) -> PyResult<ArrayOut> {
+        let priors = self.priors()?;
+        if draws.width() != self.spec.roles.len() {
             return Err(PyValueError::new_err("draws must have a column for each parameter"));
         }
-        Ok(rows
-            .rows()
-            .into_iter()
-            .map(|row| priors.log_density(&self.spec.params(&row.to_vec())))
-            .collect::<Vec<_>>()
-            .into_pyarray(py))
+        Ok(vector(draws.rows().map(|row| priors.log_density(&self.spec.params(row))).collect()))
     }
 
     /// The log prior mass of stationary, invertible coefficients, and its Monte Carlo variance.
@@ -138,13 +129,7 @@ impl Problem {
         Ok(py.detach(|| self.priors().map(|priors| priors.log_admissible_mass()))?)
     }
 
-    fn sample_prior<'py>(
-        &self,
-        py: Python<'py>,
-        count: u64,
-        seed: u64,
-        job: Job,
-    ) -> PyResult<Table<'py>> {
+    fn sample_prior(&self, py: Python<'_>, count: u64, seed: u64, job: Job) -> PyResult<ArrayOut> {
         let priors = self.priors()?;
         let rows: Vec<Vec<f64>> = job.run(py, |monitor| {
             let draw = |index| {
@@ -157,14 +142,14 @@ impl Problem {
                 |first: u64| (first..count.min(first + 256)).map(draw).collect::<Result<Vec<_>>>();
             Ok(parallel::try_map((0..count).step_by(256), run)?.concat())
         })?;
-        table(py, rows.concat(), self.spec.roles.len())
+        table(rows.concat(), self.spec.roles.len())
     }
 
     /// Each column runs by draw, then by day. Of the data only the regressors are read.
     fn simulate<'py>(
         &self,
         py: Python<'py>,
-        draws: PyReadonlyArray2<f64>,
+        draws: TableIn,
         seed: u64,
         job: Job,
     ) -> PyResult<Columns<'py>> {
@@ -178,7 +163,7 @@ impl Problem {
             parallel::try_map(draws.iter().enumerate(), series)
         })?;
         let column = |name, of: fn(&Simulation) -> &[f64]| {
-            (name, simulations.iter().map(of).collect::<Vec<_>>().concat().into_pyarray(py))
+            (name, vector(simulations.iter().map(of).collect::<Vec<_>>().concat()))
         };
         let mut columns = vec![
             column("return", |one| &one.returns),

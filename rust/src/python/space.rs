@@ -1,11 +1,11 @@
 //! Unconstrained coordinates and the search for the mode in them, which BPIC needs.
 
-use numpy::{IntoPyArray, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use super::arrays::{self, Table, Vector, table};
+use super::arrays;
 use super::job::Job;
+use super::numpy::{ArrayOut, TableIn, table, vector};
 use super::problem::Problem;
 use crate::sampler::collapsed::{Candidate, Space, Target, search_mode_from};
 
@@ -15,44 +15,33 @@ fn space_of(problem: &Problem) -> PyResult<Space<'_>> {
 
 /// The point of each draw, in rows. At least one parameter must be free.
 #[pyfunction]
-fn unconstrain<'py>(
-    py: Python<'py>,
-    problem: &Problem,
-    draws: PyReadonlyArray2<f64>,
-) -> PyResult<Table<'py>> {
+fn unconstrain(problem: &Problem, draws: TableIn) -> PyResult<ArrayOut> {
     let (space, draws) = (space_of(problem)?, arrays::draws(&problem.spec, &draws)?);
     let points = draws.iter().flat_map(|params| space.encode(&problem.spec.values(params)));
-    table(py, points.collect(), space.dimension().max(1))
+    table(points.collect(), space.dimension().max(1))
 }
 
 #[derive(IntoPyObject)]
-struct Constrained<'py> {
+struct Constrained {
     /// A parameter with a prior on the integers is not rounded.
-    draws: Table<'py>,
+    draws: ArrayOut,
     /// The density of the points, so with the Jacobian. Minus infinity outside the support.
-    log_prior: Vector<'py>,
+    log_prior: ArrayOut,
 }
 
 /// The inverse of `unconstrain`.
 #[pyfunction]
-fn constrain<'py>(
-    py: Python<'py>,
-    problem: &Problem,
-    points: PyReadonlyArray2<f64>,
-) -> PyResult<Constrained<'py>> {
-    let (space, points) = (space_of(problem)?, points.as_array());
-    if points.ncols() != space.dimension() {
+fn constrain(problem: &Problem, points: TableIn) -> PyResult<Constrained> {
+    let space = space_of(problem)?;
+    if points.width() != space.dimension() {
         return Err(PyValueError::new_err("points must have a column for each free parameter"));
     }
     let (mut draws, mut log_prior) = (Vec::new(), Vec::new());
-    for point in points.rows().into_iter().map(|row| row.to_vec()) {
-        draws.extend(space.decode(&point).0);
-        log_prior.push(Candidate::new(&space, point, 0.0).log_prior);
+    for point in points.rows() {
+        draws.extend(space.decode(point).0);
+        log_prior.push(Candidate::new(&space, point.to_vec(), 0.0).log_prior);
     }
-    Ok(Constrained {
-        draws: table(py, draws, problem.spec.roles.len())?,
-        log_prior: log_prior.into_pyarray(py),
-    })
+    Ok(Constrained { draws: table(draws, problem.spec.roles.len())?, log_prior: vector(log_prior) })
 }
 
 /// The parameter values at the mode of the posterior in these coordinates, climbing from `start`.

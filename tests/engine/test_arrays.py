@@ -1,0 +1,64 @@
+"""Arrays on their way into the engine and out of it."""
+
+import gc
+import pickle
+
+import numpy as np
+import pytest
+
+from svrs import _core
+
+VALUES = np.arange(12.0).reshape(4, 3)
+LAYOUTS = {
+    "rows": VALUES,
+    "columns": np.asfortranarray(VALUES),
+    "reversed": VALUES[::-1, ::-1],
+    "strided": VALUES[::2],
+    "empty": VALUES[:0],
+    "broadcast": np.broadcast_to(VALUES[0], (4, 3)),
+    "read-only": np.frombuffer(VALUES.tobytes()).reshape(4, 3),
+    "unaligned": np.frombuffer(b"\0" + VALUES.tobytes(), offset=1).reshape(4, 3),
+    "byte order named": VALUES.astype(VALUES.dtype.newbyteorder().newbyteorder()),
+}
+UNREADABLE = {
+    "integers": VALUES.astype(np.int64),
+    "float32": VALUES.astype(np.float32),
+    "swapped bytes": VALUES.astype(VALUES.dtype.newbyteorder()),
+    "one axis": VALUES[0],
+    "three axes": VALUES.reshape(2, 3, 2),
+}
+
+
+def unchanged(vectors):
+    """Multiplies each row by the identity."""
+    return _core.band_apply("multiply_lower", np.ones((3, 1)), vectors)
+
+
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_every_layout_is_read_row_by_row(name):
+    np.testing.assert_array_equal(unchanged(LAYOUTS[name]), LAYOUTS[name], strict=True)
+
+
+@pytest.mark.parametrize("name", UNREADABLE)
+def test_what_would_be_misread_is_refused(name):
+    with pytest.raises(TypeError, match="2-dimensional array of"):
+        unchanged(UNREADABLE[name])
+
+
+def test_a_result_is_an_ordinary_array_whose_views_outlive_it():
+    result = unchanged(VALUES)
+    result += 1
+    view = result[1:]
+    del result
+    gc.collect()
+    others = [unchanged(-VALUES) for _ in range(2000)]  # these would take over freed memory
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(view)), VALUES[1:] + 1)
+    assert not any(np.shares_memory(view, other) for other in others)
+
+
+@pytest.mark.parametrize(
+    "given", [np.frombuffer(bytes(32)), np.zeros(8)[::2]], ids=["read-only", "strided"]
+)
+def test_an_array_that_cannot_be_filled_in_place_is_refused(given):
+    with pytest.raises(TypeError, match=r"writable|contiguous"):
+        _core.ErrorLaw("normal", [], True).sample(given, 1)
