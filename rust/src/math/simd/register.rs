@@ -1,7 +1,7 @@
 //! What the kernels need of an instruction set.
 //!
 //! These few instructions come straight from `std::arch`. The crate pulp wraps thousands more,
-//! which took a tenth of the build.
+//! which would add a tenth to the build.
 
 use bytemuck::Pod;
 
