@@ -46,14 +46,16 @@ def test_what_would_be_misread_is_refused(name):
 
 
 def test_a_result_is_an_ordinary_array_whose_views_outlive_it():
-    result = unchanged(VALUES)
+    values = np.tile(VALUES, (100, 1))
+    result = unchanged(values)
     result += 1
-    view = result[1:]
+    view = result[:-1]
     del result
     gc.collect()
-    others = [unchanged(-VALUES) for _ in range(2000)]  # these would take over freed memory
-    np.testing.assert_array_equal(pickle.loads(pickle.dumps(view)), VALUES[1:] + 1)
-    assert not any(np.shares_memory(view, other) for other in others)
+    # These would take over the memory if it had been freed.
+    others = [unchanged(-values) for _ in range(100)]
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(view)), values[:-1] + 1)
+    np.testing.assert_array_equal(others, [-values] * 100)
 
 
 @pytest.mark.parametrize(
