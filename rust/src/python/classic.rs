@@ -48,7 +48,6 @@ struct QuasiEstimate {
 
 #[pyfunction]
 fn quasi_likelihood(py: Python<'_>, residuals: VectorIn, job: Job) -> PyResult<QuasiEstimate> {
-    let residuals = residuals.to_vec();
     let fit = job.run(py, |monitor| QuasiFit::new(&residuals, monitor))?;
     let log_variance = vector(fit.smoothed_path());
     Ok(QuasiEstimate { mu: fit.mu, phi: fit.phi, sigma: fit.sigma, log_variance })

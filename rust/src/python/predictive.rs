@@ -28,7 +28,7 @@ struct FilteredDrawsIn {
 
 struct FilteredDraws<'a> {
     draws: Vec<Params>,
-    weights: Vec<f64>,
+    weights: &'a [f64],
     states: Vec<BorrowedState<'a>>,
     level: f64,
     tier: Tier,
@@ -39,8 +39,7 @@ const FORECAST_DRAWS: f64 = 1500.0;
 
 impl<'given> FilteredDraws<'given> {
     fn read(problem: &Problem, given: &'given FilteredDrawsIn) -> PyResult<Self> {
-        let (draws, weights) =
-            (arrays::draws(&problem.spec, &given.draws)?, given.weights.to_vec());
+        let (draws, weights) = (arrays::draws(&problem.spec, &given.draws)?, &given.weights[..]);
         if weights.len() != draws.len() || problem.data().days() == 0 {
             return Err(PyValueError::new_err("the weights do not match the draws"));
         }
@@ -59,7 +58,7 @@ impl<'given> FilteredDraws<'given> {
         horizon: usize,
         work: impl FnOnce(&PosteriorPredictive) -> Result<T>,
     ) -> Result<T> {
-        let kept = thinned(&self.weights, FORECAST_DRAWS.recip());
+        let kept = thinned(self.weights, FORECAST_DRAWS.recip());
         let draws: Vec<&Params> = kept.iter().map(|&(index, _)| &self.draws[index]).collect();
         let states: Vec<BorrowedState> =
             kept.iter().map(|&(index, _)| self.states[index].clone()).collect();
