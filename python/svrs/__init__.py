@@ -19,8 +19,8 @@ from svrs._base.warnings import (
     UnstableEstimateWarning,
 )
 from svrs._core import VERSION as __version__
-from svrs._data.reading import FileReading, inspect_file, log_returns, read_returns
 from svrs._data.transforms import prefilter
+from svrs._reading import FileReading, inspect_file, log_returns, read_returns
 from svrs.priors import Priors
 
 __all__ = [

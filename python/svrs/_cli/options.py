@@ -2,14 +2,13 @@
 
 import argparse
 import ast
-import datetime
 import math
 import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from svrs import _core, datasets, priors
-from svrs._data.zeros import ZEROS
+from svrs import _core, priors
+from svrs._cli.reader_flags import add_data, add_reader, day
 from svrs._reports.scale import UNITS
 from svrs._storage.settings import PRIOR_FAMILIES
 
@@ -84,34 +83,15 @@ def _parsers() -> list[_Parser]:
     for name, purpose in _PURPOSES.items():
         usage = "%(prog)s SERIES [options]"
         parser = commands.add_parser(name, help=purpose, description=purpose, usage=usage)
-        _add_data(parser, name)
+        add_data(parser, name)
         _add_position(parser, name)
         if name != "risk":
             _add_model(parser)
         _add_run(parser, name)
         _add_outputs(parser, name)
-        _add_reader(parser)
+        add_reader(parser)
         parsers.append(parser)
     return parsers
-
-
-def _add_data(parser: _Parser, command: str) -> None:
-    add = parser.add_argument_group("data").add_argument
-    sources = f"a file of prices or returns, - for standard input, or {', '.join(datasets.names())}"
-    add("source", metavar="SERIES", help=sources)
-    add("--column", metavar="NAME", help="the column, ticker or currency (default: the close)")
-    add("--start", type=_day, metavar="YYYY-MM-DD", help="the first day to use")
-    add("--end", type=_day, metavar="YYYY-MM-DD", help="the last day to use")
-    add(
-        "--zeros",
-        choices=ZEROS,
-        help="how to read exact zeros (default: auto, or keep for a paper)",
-    )
-    measure = "also use each day's high and low, or a column of realised variances"
-    measure += " (default: the range, if there is one)" * (command == "risk")
-    add("--measure", nargs="?", const="range", metavar="range|COLUMN", help=measure)
-    if command == "risk":
-        add("--no-measure", dest="measure", action="store_const", const=None, help="closes only")
 
 
 def _add_position(parser: _Parser, command: str) -> None:
@@ -159,7 +139,7 @@ def _add_run(parser: _Parser, command: str) -> None:
         add("--no-backtest", action="store_true", help="only forecast, which is much quicker")
     if command != "fit":
         first = "the first day of the backtest; earlier days still fill its window"
-        add("--first-forecast", type=_day, metavar="YYYY-MM-DD", help=first)
+        add("--first-forecast", type=day, metavar="YYYY-MM-DD", help=first)
         add("--fail-on-verdict", action="store_true", help="exit with 3 if the backtest fails")
     if command != "risk":
         tails = "below 0.5 the left tail, above it the right (default: 0.01 0.05)"
@@ -183,38 +163,6 @@ def _add_outputs(parser: _Parser, command: str) -> None:
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
 
 
-def _add_reader(parser: _Parser) -> None:
-    group = parser.add_argument_group(
-        "reading a file", "Each overrides a guess. Few files need any."
-    )
-    add = group.add_argument
-    add("--kind", choices=["prices", "returns"], help="what the numbers are")
-    add("--date-column", metavar="NAME", help="the column of dates")
-    add("--no-dates", dest="date_column", action="store_false", help="go by the order of the rows")
-    add("--day-first", action="store_true", help="01/02/2024 is 1 February")
-    add("--month-first", dest="day_first", action="store_false", help="01/02/2024 is 2 January")
-    add("--date-format", metavar="FORMAT", help="a strftime format, such as %%y%%m%%d")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
-    add("--missing", action="append", metavar="MARK", help="marks a gap; may be repeated")
-    add("--repeated-dates", choices=["error", "first", "last"], help="the row of a date to keep")
-    add("--nonpositive", choices=["error", "drop"], help="for prices of zero or less")
-    splits = ["warn", "repair", "drop", "keep"]
-    add("--splits", choices=splits, help="for a move that looks like a split (default: warn)")
-    add("--separator", type=_separator, metavar="CHAR", help="between fields, such as ';' or tab")
-    add("--encoding", metavar="NAME", help="such as cp1250")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
-    add("--header", action=argparse.BooleanOptionalAction, help="whether there is a row of names")
-    add("--first-line", type=int, metavar="N", help="where the table starts, counted from 1")
-    add("--last-line", type=int, metavar="N", help="where it ends")
-
-
-def _day(text: str) -> datetime.date:
-    try:
-        return datetime.date.fromisoformat(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a date such as 2024-01-31") from None
-
-
 def _amount(text: str) -> float:
     grouped = re.fullmatch(r"[+-]?\d{1,3}(,\d{3})+(\.\d*)?", text)
     try:
@@ -232,10 +180,6 @@ def _levels(text: str) -> list[float]:
     except ValueError:
         message = f"{text!r} is not a level such as 0.01. Put the series before --levels"
         raise argparse.ArgumentTypeError(message) from None
-
-
-def _separator(text: str) -> str:
-    return "\t" if text in ("tab", r"\t") else text
 
 
 def _prior(text: str) -> tuple[str, priors.Prior | float]:

@@ -13,7 +13,7 @@ import polars as pl
 
 from svrs._data import numbers
 from svrs._data.options import Options, ReadError
-from svrs._data.reading.files import read_grids
+from svrs._reading.files import read_grids
 
 _ASSET = re.compile(r"asset|ticker|symbol", re.IGNORECASE)
 _MONEY = re.compile(r"position|value|amount|exposure|notional", re.IGNORECASE)

@@ -11,7 +11,7 @@ from svrs._data.columns import find_dates
 from svrs._data.containers import unpack
 from svrs._data.grid import Grid, Row, text_rows, tidy
 from svrs._data.options import Options, ReadError
-from svrs._data.reading.text import read_text
+from svrs._reading.text import read_text
 
 
 def frame_grid(

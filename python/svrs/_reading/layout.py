@@ -9,8 +9,8 @@ import polars as pl
 from svrs._data import date_column, dates, numbers, vocabulary
 from svrs._data.grid import Cell, Grid, Row, classify, text_rows, unnamed
 from svrs._data.options import Options, ReadError
-from svrs._data.reading.header import Heading, header_rows, headings
-from svrs._data.reading.table import Layout
+from svrs._reading.header import Heading, header_rows, headings
+from svrs._reading.table import Layout
 
 # Such as inf, #DIV/0! and "about 1.5": without dates, nothing else tells these from a title.
 _SPOILT_NUMBER = re.compile(r"(?i)[-+]?inf(inity)?|#\S+[!?]|\D{0,12}\d+[.,]\d+\D{0,12}")

@@ -14,9 +14,9 @@ import polars as pl
 from svrs._data.dates import days_if_midnight
 from svrs._data.grid import MAX_FILE_BYTES, Grid, check_cell_count
 from svrs._data.options import Options, ReadError
-from svrs._data.reading.frames import frame_grid
-from svrs._data.reading.text import read_text
-from svrs._data.reading.workbooks import read_workbook
+from svrs._reading.frames import frame_grid
+from svrs._reading.text import read_text
+from svrs._reading.workbooks import read_workbook
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 

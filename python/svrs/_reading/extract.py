@@ -8,11 +8,11 @@ import polars as pl
 from svrs._data import vocabulary
 from svrs._data.columns import Floats
 from svrs._data.options import Kind, ReadError
-from svrs._data.reading.prices import Notes, Prices, measures, mend_returns
-from svrs._data.reading.report import FileReading
-from svrs._data.reading.table import Column, Layout, Rows
 from svrs._data.series import MIN_OBSERVATIONS, looks_like_gross_returns, looks_like_prices, wanders
 from svrs._data.vocabulary import Role
+from svrs._reading.prices import Notes, Prices, measures, mend_returns
+from svrs._reading.report import FileReading
+from svrs._reading.table import Column, Layout, Rows
 
 
 @dataclass

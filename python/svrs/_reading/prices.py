@@ -9,9 +9,9 @@ import numpy as np
 from svrs._data import bars, splits, vocabulary
 from svrs._data.columns import Floats
 from svrs._data.options import RANGE_IF_ANY, ReadError
-from svrs._data.reading.choice import named
-from svrs._data.reading.table import Column, Rows
 from svrs._data.vocabulary import Role
+from svrs._reading.choice import named
+from svrs._reading.table import Column, Rows
 
 # A previous close that is this near the close before differs only by rounding, in percent.
 _SAME_PRICE = 0.01

@@ -11,7 +11,7 @@ from svrs._data import date_column, dates, numbers, vocabulary
 from svrs._data.columns import Floats
 from svrs._data.grid import Grid
 from svrs._data.options import Options, ReadError
-from svrs._data.reading.header import Heading
+from svrs._reading.header import Heading
 
 Rows = NDArray[np.intp]
 

@@ -8,9 +8,9 @@ import polars as pl
 
 from svrs._data import bars, dates, numbers, vocabulary
 from svrs._data.options import RANGE_IF_ANY, ReadError, SeveralSeries
-from svrs._data.reading.header import Heading
-from svrs._data.reading.table import Column, Layout, Stack
 from svrs._data.vocabulary import Role
+from svrs._reading.header import Heading
+from svrs._reading.table import Column, Layout, Stack
 
 _MAX_COLUMNS_OF_A_BAR = 30
 

@@ -14,13 +14,13 @@ import polars as pl
 
 from svrs._base.warnings import DataWarning, caller_level
 from svrs._data.options import Options, ReadError, Splits
-from svrs._data.reading.choice import choose, offers
-from svrs._data.reading.extract import Extraction
-from svrs._data.reading.files import Source, read_grids
-from svrs._data.reading.frames import frame_grid
-from svrs._data.reading.layout import find_layout
-from svrs._data.reading.prices import Notes
-from svrs._data.reading.report import FileReading
+from svrs._reading.choice import choose, offers
+from svrs._reading.extract import Extraction
+from svrs._reading.files import Source, read_grids
+from svrs._reading.frames import frame_grid
+from svrs._reading.layout import find_layout
+from svrs._reading.prices import Notes
+from svrs._reading.report import FileReading
 
 __all__ = ["FileReading", "Options", "inspect_each", "inspect_file", "log_returns", "read_returns"]
 
