@@ -1,5 +1,5 @@
 from collections.abc import Sequence
-from typing import Any, TypeAlias, TypedDict, final, type_check_only
+from typing import Any, Literal, TypeAlias, TypedDict, final, type_check_only
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,8 @@ from svrs._base.job import Job
 from svrs._engine.filtering import ParticleRequest
 from svrs._engine.posterior import FilteredDraws
 from svrs._engine.rolling import Plan
+from svrs._engine.sampling import Classic
+from svrs.priors import PsiOmega
 
 _Floats: TypeAlias = NDArray[np.float64]
 # By the names that they have in the result's frame.
@@ -81,10 +83,65 @@ class _Blankets(TypedDict):
     improved: tuple[float, float]
 
 @final
+class Prior:
+    @staticmethod
+    def fixed(value: float) -> Prior: ...
+    @staticmethod
+    def normal(
+        mean: float, sd: float, lower: float | None = None, upper: float | None = None
+    ) -> Prior: ...
+    @staticmethod
+    def student_t(degrees: float, location: float, scale: float) -> Prior: ...
+    @staticmethod
+    def beta(a: float, b: float, lower: float | None, upper: float | None) -> Prior: ...
+    @staticmethod
+    def gamma(shape: float, scale: float, shift: float) -> Prior: ...
+    @staticmethod
+    def inverse_gamma(shape: float, scale: float) -> Prior: ...
+    @staticmethod
+    def fonseca() -> Prior: ...
+    @staticmethod
+    def integer_uniform(first: float, last: float) -> Prior: ...
+    def on_square(self) -> Prior: ...
+    def on_intercept(self) -> Prior: ...
+
+@final
+class Spec:
+    def __new__(
+        cls,
+        *,
+        errors: str,
+        unit_variance: bool,
+        leverage: Literal["next", "same"] | None,
+        measure: bool,
+        constant: bool,
+        ar: int,
+        ma: int,
+        regressors: Sequence[str],
+        vol_regressors: Sequence[str],
+    ) -> Spec: ...
+    @property
+    def names(self) -> list[str]: ...
+    def with_priors(
+        self, priors: dict[str, Prior], leverage: PsiOmega | None, start_sd: float | None
+    ) -> Spec: ...
+
+@final
+class Method:
+    @staticmethod
+    def single_move() -> Method: ...
+    @staticmethod
+    def mixture(correct: bool, offset: float) -> Method: ...
+    @staticmethod
+    def rejection(initial_error: bool) -> Method: ...
+    @staticmethod
+    def block(knots: int | None) -> Method: ...
+
+@final
 class Problem:
     def __new__(
         cls,
-        options: str,
+        spec: Spec,
         returns: _Floats,
         regressors: _Floats,
         vol_regressors: _Floats,
@@ -99,7 +156,6 @@ class Problem:
     def sample_prior(self, count: int, seed: int, job: Job) -> _Floats: ...
     def simulate(self, draws: _Floats, seed: int, job: Job) -> _Columns: ...
 
-def parameter_names(options: str) -> list[str]: ...
 def default_threads() -> int: ...
 def error_laws() -> list[tuple[str, list[str]]]: ...
 def simd_levels() -> tuple[str, list[str]]: ...
@@ -146,7 +202,7 @@ def posterior_mode(
     problem: Problem, start: Sequence[float], tier: int, job: Job
 ) -> list[float]: ...
 def sample_classic(
-    problem: Problem, settings: str, draws: int, chains: int, seed: int, job: Job
+    problem: Problem, settings: Classic, draws: int, chains: int, seed: int, job: Job
 ) -> _Chains: ...
 def quasi_likelihood(residuals: _Floats, job: Job) -> _QuasiEstimate: ...
 def blankets(
@@ -170,7 +226,7 @@ class ErrorLaw:
     def __new__(cls, name: str, values: Sequence[float], unit_variance: bool) -> ErrorLaw: ...
     @staticmethod
     def plain_skew_t(nu: float, skew: float) -> ErrorLaw: ...
-    def apply(self, function: str, values: _Floats) -> None: ...
-    def sample(self, draws: _Floats, seed: int) -> None: ...
+    def apply(self, function: str, values: _Floats) -> _Floats: ...
+    def sample(self, count: int, seed: int) -> _Floats: ...
 
 def special_function(name: str, arguments: Sequence[float]) -> float: ...

@@ -210,8 +210,8 @@ class Law:
             ValueError: If a side of `size` is negative.
         """
         sides = size if isinstance(size, tuple) else (size,)
-        draws = np.empty([check_count(side, "size", minimum=0) for side in sides])
-        self._law.sample(draws.reshape(-1), resolve_seed(seed))
+        shape = [check_count(side, "size", minimum=0) for side in sides]
+        draws = self._law.sample(math.prod(shape), resolve_seed(seed)).reshape(shape)
         draws *= self._scale
         draws += self._location
         return draws
@@ -222,9 +222,7 @@ class Law:
         return self._evaluate(function, standard)
 
     def _evaluate(self, function: str, points: _Floats) -> _Floats:
-        values = np.array(points, order="C")
-        self._law.apply(function, values.reshape(-1))
-        return values
+        return self._law.apply(function, np.ravel(points)).reshape(np.shape(points))
 
 
 def _rebuild(name: str, keywords: Mapping[str, float]) -> Law:

@@ -13,6 +13,7 @@ from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any, ClassVar
 
+from svrs import _core
 from svrs._base.arguments import check_flag
 
 __all__ = [
@@ -59,7 +60,7 @@ class Prior:
         if lower is not None and upper is not None and lower >= upper:
             raise ValueError(f"lower of {kind} must be below upper, not {lower:g} and {upper:g}")
 
-    def _for_engine(self) -> dict[str, Any]:
+    def _for_engine(self) -> _core.Prior:
         raise TypeError("Prior is only a base class: use one of the priors in svrs.priors")
 
 
@@ -69,8 +70,8 @@ class Fixed(Prior):
 
     value: float
 
-    def _for_engine(self) -> dict[str, Any]:
-        return {"family": "fixed", "value": self.value}
+    def _for_engine(self) -> _core.Prior:
+        return _core.Prior.fixed(self.value)
 
 
 @dataclass(frozen=True)
@@ -80,8 +81,8 @@ class Normal(Prior):
     mean: float
     sd: float
 
-    def _for_engine(self) -> dict[str, Any]:
-        return {"family": "normal", **vars(self)}
+    def _for_engine(self) -> _core.Prior:
+        return _core.Prior.normal(self.mean, self.sd)
 
 
 @dataclass(frozen=True)
@@ -93,8 +94,8 @@ class TruncatedNormal(Prior):
     lower: float | None = None
     upper: float | None = None
 
-    def _for_engine(self) -> dict[str, Any]:
-        return {"family": "normal", **vars(self)}
+    def _for_engine(self) -> _core.Prior:
+        return _core.Prior.normal(self.mean, self.sd, self.lower, self.upper)
 
 
 @dataclass(frozen=True)
@@ -103,8 +104,8 @@ class HalfNormal(Prior):
 
     scale: float
 
-    def _for_engine(self) -> dict[str, Any]:
-        return {"family": "normal", "mean": 0, "sd": self.scale, "lower": 0}
+    def _for_engine(self) -> _core.Prior:
+        return _core.Prior.normal(0, self.scale, lower=0)
 
 
 @dataclass(frozen=True)
@@ -115,8 +116,8 @@ class StudentT(Prior):
     location: float = 0.0
     scale: float = 1.0
 
-    def _for_engine(self) -> dict[str, Any]:
-        return {"family": "student_t", "degrees": self.df, **vars(self)}
+    def _for_engine(self) -> _core.Prior:
+        return _core.Prior.student_t(self.df, self.location, self.scale)
 
 
 @dataclass(frozen=True)
@@ -131,8 +132,8 @@ class Beta(Prior):
     lower: float | None = None
     upper: float | None = None
 
-    def _for_engine(self) -> dict[str, Any]:
-        return {"family": "beta", "a": self.a, "b": self.b, "from": self.lower, "to": self.upper}
+    def _for_engine(self) -> _core.Prior:
+        return _core.Prior.beta(self.a, self.b, self.lower, self.upper)
 
 
 @dataclass(frozen=True)
@@ -142,7 +143,7 @@ class Uniform(Prior):
     lower: float
     upper: float
 
-    def _for_engine(self) -> dict[str, Any]:
+    def _for_engine(self) -> _core.Prior:
         return Beta(1, 1, self.lower, self.upper)._for_engine()
 
 
@@ -154,8 +155,8 @@ class Gamma(Prior):
     scale: float
     shift: float = 0.0
 
-    def _for_engine(self) -> dict[str, Any]:
-        return {"family": "gamma", **vars(self)}
+    def _for_engine(self) -> _core.Prior:
+        return _core.Prior.gamma(self.shape, self.scale, self.shift)
 
 
 @dataclass(frozen=True)
@@ -165,7 +166,7 @@ class Exponential(Prior):
     scale: float
     shift: float = 0.0
 
-    def _for_engine(self) -> dict[str, Any]:
+    def _for_engine(self) -> _core.Prior:
         return Gamma(1, self.scale, self.shift)._for_engine()
 
 
@@ -176,16 +177,16 @@ class InverseGamma(Prior):
     shape: float
     scale: float
 
-    def _for_engine(self) -> dict[str, Any]:
-        return {"family": "inverse_gamma", **vars(self)}
+    def _for_engine(self) -> _core.Prior:
+        return _core.Prior.inverse_gamma(self.shape, self.scale)
 
 
 @dataclass(frozen=True)
 class Fonseca(Prior):
     """The Jeffreys prior for `nu` of Fonseca, Ferreira and Migon. It has no mean."""
 
-    def _for_engine(self) -> dict[str, Any]:
-        return {"family": "fonseca"}
+    def _for_engine(self) -> _core.Prior:
+        return _core.Prior.fonseca()
 
 
 @dataclass(frozen=True)
@@ -200,8 +201,8 @@ class IntegerUniform(Prior):
         if self.lower % 1 or self.upper % 1:
             raise ValueError(f"IntegerUniform needs whole numbers, not {self.lower}, {self.upper}")
 
-    def _for_engine(self) -> dict[str, Any]:
-        return {"family": "integer_uniform", "first": self.lower, "last": self.upper}
+    def _for_engine(self) -> _core.Prior:
+        return _core.Prior.integer_uniform(self.lower, self.upper)
 
 
 @dataclass(frozen=True)
@@ -216,12 +217,12 @@ class PsiOmega(Prior):
     scale: float
     precision: float
 
-    def _for_engine(self) -> dict[str, Any]:
-        return dict(vars(self))
 
-
-# A key that gives the prior of a function of a parameter: the parameter, and the engine's word.
-_TARGETS = {"sigma_squared": ("sigma", "square"), "alpha": ("mu", "intercept")}
+# A key that gives the prior of a function of a parameter: the parameter, and what moves it there.
+_FUNCTIONS = {
+    "sigma_squared": ("sigma", _core.Prior.on_square),
+    "alpha": ("mu", _core.Prior.on_intercept),
+}
 _RIVALS = (
     ("sigma", "sigma_squared"),
     ("mu", "alpha"),
@@ -322,8 +323,9 @@ class Priors:
     def __repr__(self) -> str:
         return f"Priors({', '.join(f'{k}={v!r}' for k, v in self._arguments().items())})"
 
-    def _for_engine(self, names: list[str], *, regressors_known: bool) -> dict[str, Any]:
-        """The engine's options for a model with these parameters."""
+    def _set_on(self, spec: _core.Spec, *, regressors_known: bool) -> _core.Spec:
+        """The engine's model with these priors."""
+        names = spec.names
         groups = {name: match[0] for name in names if (match := _GROUP.match(name))}
         marginals = {
             name: self._given[group]._for_engine()
@@ -332,19 +334,19 @@ class Priors:
         }
         joint = None
         for key, prior in self._given.items():
-            name, target = _TARGETS.get(key, (key, "value"))
+            name, moved = _FUNCTIONS.get(key, (key, lambda unmoved: unmoved))
             pending = not regressors_known and key.startswith(("beta_", "gamma_"))
-            if key == "leverage" and "rho" in names:
-                joint = prior._for_engine()
+            if isinstance(prior, PsiOmega) and "rho" in names:
+                joint = prior
             elif name in names:
-                marginals[name] = prior._for_engine() | {"target": target}
+                marginals[name] = moved(prior._for_engine())
             elif not (pending or key in groups.values() or key in ("beta", "gamma")):
                 remedy = "add measure=True" if key == "kappa" else "change the model"
                 raise ValueError(
                     f"priors names {key}, which this model does not have: its parameters are "
                     f"{', '.join(names)}. Remove it, or {remedy}."
                 )
-        return {"priors": marginals, "leverage_prior": joint, "start_sd": self._start_sd}
+        return spec.with_priors(marginals, joint, self._start_sd)
 
 
 def _as_prior(name: str, prior: object) -> Prior:

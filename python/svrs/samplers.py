@@ -54,6 +54,10 @@ class SingleMove(_Sweeps):
     warmup: int = 2500
     thin: int = 20
 
+    @property
+    def _method(self) -> _core.Method:
+        return _core.Method.single_move()
+
 
 @dataclass(frozen=True, kw_only=True)
 class Mixture(_Sweeps):
@@ -77,6 +81,10 @@ class Mixture(_Sweeps):
         if self.offset < 1e-12:
             raise ValueError(f"offset must be at least 1e-12, not {self.offset:g}")
 
+    @property
+    def _method(self) -> _core.Method:
+        return _core.Method.mixture(self.correct, self.offset)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Rejection(_Sweeps):
@@ -95,6 +103,10 @@ class Rejection(_Sweeps):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set("initial_error", check_flag(self.initial_error, "initial_error"))
+
+    @property
+    def _method(self) -> _core.Method:
+        return _core.Method.rejection(self.initial_error)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,6 +127,10 @@ class Block(_Sweeps):
         super().__post_init__()
         if self.knots is not None:
             self._set("knots", check_count(self.knots, "knots", 0, _MOST_SWEEPS))
+
+    @property
+    def _method(self) -> _core.Method:
+        return _core.Method.block(self.knots)
 
 
 class StartingValues(NamedTuple):

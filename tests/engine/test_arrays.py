@@ -2,11 +2,13 @@
 
 import gc
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from svrs import _core
+from svrs._base.job import Job
 
 VALUES = np.arange(12.0).reshape(4, 3)
 LAYOUTS = {
@@ -58,9 +60,19 @@ def test_a_result_is_an_ordinary_array_whose_views_outlive_it():
     np.testing.assert_array_equal(others, [-values] * 100)
 
 
-@pytest.mark.parametrize(
-    "given", [np.frombuffer(bytes(32)), np.zeros(8)[::2]], ids=["read-only", "strided"]
-)
-def test_an_array_that_cannot_be_filled_in_place_is_refused(given):
-    with pytest.raises(TypeError, match=r"writable|contiguous"):
-        _core.ErrorLaw("normal", [], True).sample(given, 1)
+def test_a_subclass_cannot_lie_about_its_type():
+    class Liar(np.ndarray):
+        dtype = property(lambda self: np.dtype(np.float64))
+
+    with pytest.raises(TypeError, match="array of float64"):
+        unchanged(np.zeros((4, 3), np.int8).view(Liar))
+
+
+def test_the_engine_does_not_see_writes_to_an_array_while_it_works(audusd):
+    residuals = np.tile(audusd, 200)
+    expected = _core.quasi_likelihood(residuals, Job())
+    # The engine calls `report` only after it has worked for a while without the GIL.
+    job = SimpleNamespace(threads=1, report=lambda *_: residuals.fill(1.0))
+    found = _core.quasi_likelihood(residuals, job)
+    assert (residuals == 1).all()
+    assert (found["phi"], found["sigma"]) == (expected["phi"], expected["sigma"])

@@ -1,7 +1,5 @@
 """From a `sampler=` argument to a run of that sampler."""
 
-import json
-from dataclasses import asdict
 from typing import Literal, TypeAlias
 
 from svrs import _core
@@ -51,8 +49,7 @@ def run_sampler(
 ) -> Posterior:
     """Run a checked sampler."""
     if not isinstance(sampler, str):
-        settings = json.dumps({"name": sampler_name(sampler), **asdict(sampler)})
-        chain = _core.sample_classic(problem, settings, draws, chains, seed, job)
+        chain = _core.sample_classic(problem, sampler, draws, chains, seed, job)
         return Posterior(chain["values"].reshape(chains, draws, -1), dict(chain["acceptance"]))
     run = _core.sample_collapsed(problem, draws, chains, seed, job)
     values = run["values"].reshape(chains, draws, -1)

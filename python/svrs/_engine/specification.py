@@ -1,6 +1,5 @@
 """The choices that make a model, and the engine's form of them."""
 
-import json
 import math
 import warnings
 from collections.abc import Mapping
@@ -108,22 +107,19 @@ def data_for(model: Specification, sample: Sample) -> Sample:
 def problem_of(model: Specification, sample: Sample | None) -> _core.Problem:
     """The engine's form of a model and its data. Without data, regressors are yet to be named."""
     data = blank_sample(1) if sample is None else sample
-    options: dict[str, Any] = {
-        "errors": model.errors,
-        "unit_variance": model.unit_variance,
-        "leverage": model.leverage or "none",
-        "constant": model.mean == "constant",
-        "ar": model.ar,
-        "ma": model.ma,
-        "measure": model.measure,
-        "priors": {},
+    spec = _core.Spec(
+        errors=model.errors,
+        unit_variance=model.unit_variance,
+        leverage=model.leverage if isinstance(model.leverage, str) else None,
+        measure=model.measure,
+        constant=model.mean == "constant",
+        ar=model.ar,
+        ma=model.ma,
         **{role: table.names for role, table in data.tables.items()},
-    }
-    names = _core.parameter_names(json.dumps(options))
-    options |= priors_of(model)._for_engine(names, regressors_known=sample is not None)
+    )
     tables = {role: table.values for role, table in data.tables.items()}
     return _core.Problem(
-        json.dumps(options),
+        priors_of(model)._set_on(spec, regressors_known=sample is not None),
         unrounded(data.series.values) if model.zeros == "auto" else data.series.values,
         **tables,
         measures=data.series.measures,

@@ -120,7 +120,7 @@ pub fn sufficient_tier(setting: &Setting, probes: &[&Params]) -> Result<Tier> {
         (setting.tier, tolerance_for(setting, &probes, setting.data.days()));
     while let Some(next) = tier.next() {
         let (ours, better) =
-            parallel::join(|| at(tier, &probes, 1), || at(next, &probes, probes.len()));
+            rayon::join(|| at(tier, &probes, 1), || at(next, &probes, probes.len()));
         if ours?.iter().zip(&better?).all(|(a, b)| (a - b).abs() <= tolerance) {
             break;
         }

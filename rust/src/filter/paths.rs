@@ -181,7 +181,7 @@ pub fn draw_paths<T: Send>(
         setting.monitor.advance(batch.len());
         digested
     };
-    for group in batches(setting, draws).chunks(2 * parallel::threads()) {
+    for group in batches(setting, draws).chunks(2 * rayon::current_num_threads()) {
         let results: Vec<Vec<T>> = parallel::try_map(group.iter(), run)?;
         group
             .iter()

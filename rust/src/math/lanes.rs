@@ -25,9 +25,6 @@ pub trait Lanes:
     /// closure and all that it calls `#[inline(always)]`.
     fn run<R>(kernel: impl FnOnce() -> R) -> R;
 
-    /// The same for a function that is only called within [`Self::run`], without its set-up.
-    fn run_nested<R>(kernel: impl FnOnce() -> R) -> R;
-
     fn narrow(value: f64) -> Self::Scalar;
     fn splat(value: f64) -> Self;
     /// Each word must be below `2^23`.
@@ -172,10 +169,6 @@ impl Lanes for f64 {
 
     #[inline(always)]
     fn run<R>(kernel: impl FnOnce() -> R) -> R {
-        kernel()
-    }
-    #[inline(always)]
-    fn run_nested<R>(kernel: impl FnOnce() -> R) -> R {
         kernel()
     }
     #[inline(always)]

@@ -9,7 +9,7 @@ use super::{Leverage, arma};
 use crate::control::Result;
 use crate::refuse;
 
-/// The choices that make a model, as Python sends them.
+/// The choices that make a model.
 #[derive(Debug, Clone)]
 pub struct Options {
     pub errors: String,

@@ -4,7 +4,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use super::numpy::{ArrayOut, TableIn, VectorIn, table, vector};
+use super::ndarrays::{ArrayOut, TableIn, VectorIn, table, vector};
 use crate::filter::grid::Tier;
 use crate::filter::state::State;
 use crate::forecast::sequential::{BorrowedState, DrawState};
@@ -56,9 +56,9 @@ pub struct StatesIn {
 /// The arguments of Python's `DrawStates`.
 #[derive(IntoPyObject)]
 pub struct StatesOut {
-    first_cells: ArrayOut,
-    cell_counts: ArrayOut,
-    masses: ArrayOut,
+    first_cells: ArrayOut<i32>,
+    cell_counts: ArrayOut<i32>,
+    masses: ArrayOut<f32>,
     histories: ArrayOut,
 }
 

@@ -3,20 +3,20 @@
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use super::numpy::{ArrayOut, TableIn, table};
+use super::ndarrays::{ArrayOut, TableIn, table};
 use crate::math::banded::Band;
 
-fn read(band: &TableIn) -> PyResult<Band> {
+fn read(band: TableIn) -> PyResult<Band> {
     if band.is_empty() {
         return Err(PyValueError::new_err("the band is empty"));
     }
-    Ok(Band::new(band.width() - 1, band.to_vec()))
+    Ok(Band::new(band.width() - 1, band.into_values()))
 }
 
 /// Raises with the row as the only argument if the matrix is not positive definite.
 #[pyfunction]
 fn band_cholesky(py: Python<'_>, band: TableIn) -> PyResult<ArrayOut> {
-    let (matrix, columns) = (read(&band)?, band.width());
+    let (columns, matrix) = (band.width(), read(band)?);
     let factor = py.detach(|| matrix.cholesky()).map_err(PyValueError::new_err)?;
     table(factor.into_values(), columns)
 }
@@ -37,11 +37,11 @@ fn band_apply(
         "multiply_symmetric" => Band::multiply_symmetric,
         _ => return Err(PyValueError::new_err(format!("there is no operation {operation}"))),
     };
-    let band = read(&band)?;
+    let band = read(band)?;
     if vectors.width() != band.size() {
         return Err(PyValueError::new_err("the vectors do not match the band"));
     }
-    let mut values = vectors.to_vec();
+    let mut values = vectors.into_values();
     py.detach(|| values.chunks_exact_mut(band.size()).for_each(|vector| apply(&band, vector)));
     table(values, band.size())
 }

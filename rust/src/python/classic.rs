@@ -3,12 +3,12 @@
 use pyo3::prelude::*;
 
 use super::job::Job;
-use super::numpy::{ArrayOut, VectorIn, table, vector};
-use super::options::read_settings;
+use super::ndarrays::{ArrayOut, VectorIn, table, vector};
 use super::problem::Problem;
 use crate::model::Params;
 use crate::sampler::classic::blanket::{Conditional, Variance};
 use crate::sampler::classic::start::QuasiFit;
+use crate::sampler::classic::{Method, Settings};
 use crate::sampler::{Request, classic};
 
 #[derive(IntoPyObject)]
@@ -18,18 +18,56 @@ struct Sampled {
     acceptance: Vec<(String, f64)>,
 }
 
-/// `settings` is JSON.
+/// A paper's sampler, with the options that only it has.
+#[pyclass(frozen, name = "Method", from_py_object, module = "svrs._core")]
+#[derive(Clone)]
+struct MethodIn(Method);
+
+#[pymethods]
+impl MethodIn {
+    #[staticmethod]
+    fn single_move() -> Self {
+        Self(Method::SingleMove)
+    }
+
+    #[staticmethod]
+    fn mixture(correct: bool, offset: f64) -> Self {
+        Self(Method::Mixture { correct, offset })
+    }
+
+    #[staticmethod]
+    fn rejection(initial_error: bool) -> Self {
+        Self(Method::Rejection { initial_error })
+    }
+
+    #[staticmethod]
+    fn block(knots: Option<usize>) -> Self {
+        Self(Method::Block { knots })
+    }
+}
+
+/// The attributes of the samplers in Python's `svrs.samplers`.
+#[derive(FromPyObject)]
+struct SettingsIn {
+    #[pyo3(attribute("_method"))]
+    method: MethodIn,
+    warmup: usize,
+    thin: usize,
+    interweave: bool,
+}
+
 #[pyfunction]
 fn sample_classic(
     py: Python<'_>,
     problem: &Problem,
-    settings: &str,
+    settings: SettingsIn,
     draws: usize,
     chains: usize,
     seed: u64,
     job: Job,
 ) -> PyResult<Sampled> {
-    let settings = read_settings(py, settings)?;
+    let SettingsIn { method: MethodIn(method), warmup, thin, interweave } = settings;
+    let settings = Settings { method, warmup, thin, interweave };
     let request = Request { draws, chains, seed };
     let run = job.run(py, |monitor| {
         classic::sample(&problem.spec, &problem.data(), request, &settings, monitor)
@@ -78,6 +116,7 @@ fn blankets(params: [f64; 4], returns: [f64; 2], neighbours: [f64; 2], at: Vec<f
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("MIXTURE_COMPONENTS", classic::MIXTURE_COMPONENTS)?;
+    module.add_class::<MethodIn>()?;
     module.add_function(wrap_pyfunction!(sample_classic, module)?)?;
     module.add_function(wrap_pyfunction!(quasi_likelihood, module)?)?;
     module.add_function(wrap_pyfunction!(blankets, module)?)

@@ -1,9 +1,9 @@
 //! The error laws and the special functions, value by value.
 
-use pyo3::exceptions::PyValueError;
+use pyo3::exceptions::{PyMemoryError, PyValueError};
 use pyo3::prelude::*;
 
-use super::numpy::VectorInOut;
+use super::ndarrays::{ArrayOut, VectorIn, vector};
 use crate::math::distribution::Distribution;
 use crate::math::random::stream;
 use crate::math::special::{self, Student};
@@ -48,8 +48,8 @@ impl ErrorLaw {
         Self::tabulate(Box::new(SkewT::new(nu, skewed)), &[nu, skew])
     }
 
-    /// Replaces each value by the named function of it.
-    fn apply(&self, py: Python, function: &str, values: VectorInOut) -> PyResult<()> {
+    /// The named function of each value.
+    fn apply(&self, py: Python, function: &str, values: VectorIn) -> PyResult<ArrayOut> {
         let table = &self.distribution;
         let function: &(dyn Fn(f64) -> f64 + Sync) = match function {
             "log_density" => &|x| if x.is_finite() { self.law.log_density(x) } else { -x.abs() },
@@ -60,11 +60,16 @@ impl ErrorLaw {
             "mixing_mean" => &|x| self.law.mixing_mean(x).unwrap_or(1.0),
             _ => return Err(PyValueError::new_err(format!("a distribution has no {function}"))),
         };
-        replace_each(py, values, |value| if value.is_nan() { value } else { function(value) })
+        let or_nan = |value: f64| if value.is_nan() { value } else { function(value) };
+        replace_each(py, values.into_values(), or_nan)
     }
 
-    /// Fills `draws`.
-    fn sample(&self, py: Python, draws: VectorInOut, seed: u64) -> PyResult<()> {
+    fn sample(&self, py: Python, count: usize, seed: u64) -> PyResult<ArrayOut> {
+        let mut draws = Vec::new();
+        draws
+            .try_reserve_exact(count)
+            .map_err(|error| PyMemoryError::new_err(error.to_string()))?;
+        draws.resize(count, 0.0);
         let mut rng = stream(seed, "error law", 0);
         replace_each(py, draws, |_| self.law.sample(&mut rng))
     }
@@ -87,14 +92,14 @@ impl ErrorLaw {
 
 fn replace_each(
     py: Python,
-    mut values: VectorInOut,
+    mut values: Vec<f64>,
     mut function: impl FnMut(f64) -> f64 + Send,
-) -> PyResult<()> {
-    for batch in values.as_mut_slice().chunks_mut(BATCH) {
+) -> PyResult<ArrayOut> {
+    for batch in values.chunks_mut(BATCH) {
         py.detach(|| batch.iter_mut().for_each(|value| *value = function(*value)));
         py.check_signals()?;
     }
-    Ok(())
+    Ok(vector(values))
 }
 
 /// For the tests, which hold these to SciPy.

@@ -5,7 +5,7 @@ use pyo3::prelude::*;
 
 use super::arrays::{self, Columns, columns, references};
 use super::job::Job;
-use super::numpy::{ArrayOut, TableIn, table, vector};
+use super::ndarrays::{ArrayOut, TableIn, table, vector};
 use super::problem::Problem;
 use crate::filter::grid::{Setting, Tier};
 use crate::filter::{likelihood, plain};

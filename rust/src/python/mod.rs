@@ -6,23 +6,18 @@ mod classic;
 mod job;
 mod laws;
 mod likelihood;
-mod numpy;
-mod options;
+mod ndarrays;
 mod particle;
 mod posterior;
 mod predictive;
 mod problem;
 mod space;
+mod spec;
 
 use pyo3::exceptions::{PyKeyboardInterrupt, PyValueError};
 use pyo3::prelude::*;
 
 use crate::control::Error;
-
-/// The engine makes many small, short-lived vectors, which mimalloc serves at least as fast as glibc.
-/// It also reuses blocks that are aligned for SIMD, where glibc's heap can grow with each batch.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 impl From<Error> for PyErr {
     fn from(error: Error) -> Self {
@@ -33,10 +28,12 @@ impl From<Error> for PyErr {
     }
 }
 
-#[pymodule]
+// Arguments are copied under the GIL, which is what keeps other threads from writing to them.
+#[pymodule(gil_used = true)]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(job::default_threads, module)?)?;
+    spec::register(module)?;
     problem::register(module)?;
     laws::register(module)?;
     likelihood::register(module)?;

@@ -4,7 +4,7 @@ use pyo3::prelude::*;
 
 use super::arrays::{self, Columns, StatesOut, columns, references, write_states};
 use super::job::Job;
-use super::numpy::{ArrayOut, TableIn, table, vector};
+use super::ndarrays::{ArrayOut, TableIn, table, vector};
 use super::problem::Problem;
 use crate::filter::grid::Tier;
 use crate::filter::paths::{Path, draw_paths};

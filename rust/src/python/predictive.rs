@@ -7,7 +7,7 @@ use super::arrays::{
     self, Columns, StatesIn, StatesOut, columns, read_states, references, write_states,
 };
 use super::job::Job;
-use super::numpy::{ArrayOut, TableIn, VectorIn, table, vector};
+use super::ndarrays::{ArrayOut, TableIn, VectorIn, table, vector};
 use super::problem::Problem;
 use crate::control::{Monitor, Result};
 use crate::filter::grid::{Setting, Tier};

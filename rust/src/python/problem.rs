@@ -8,8 +8,8 @@ use pyo3::types::IntoPyDict;
 
 use super::arrays::{self, Columns};
 use super::job::Job;
-use super::numpy::{ArrayOut, TableIn, VectorIn, table, vector};
-use super::options::read_spec;
+use super::ndarrays::{ArrayOut, TableIn, VectorIn, table, vector};
+use super::spec::SpecIn;
 use crate::control::{Monitor, Result};
 use crate::filter::grid::{Setting, Tier};
 use crate::math::random;
@@ -57,23 +57,22 @@ impl Problem {
 
 #[pymethods]
 impl Problem {
-    /// `options` is JSON. The regressors have a row for each return, and so have `measures`, which
+    /// The regressors have a row for each return, and so have `measures`, which
     /// are NaN where there is none. They are centred on the first `centre_days`, or on all.
     #[new]
-    #[pyo3(signature = (options, returns, regressors, vol_regressors, measures=None, centre_days=None))]
+    #[pyo3(signature = (spec, returns, regressors, vol_regressors, measures=None, centre_days=None))]
     fn new(
-        py: Python<'_>,
-        options: &str,
+        spec: &SpecIn,
         returns: VectorIn,
         regressors: TableIn,
         vol_regressors: TableIn,
         measures: Option<VectorIn>,
         centre_days: Option<usize>,
     ) -> PyResult<Self> {
-        let spec = read_spec(py, options)?;
+        let spec = spec.0.clone();
         let read = |table: TableIn, names: &[String]| {
             if (table.height(), table.width()) == (returns.len(), names.len()) {
-                Ok(table.to_vec())
+                Ok(table.into_values())
             } else {
                 Err(PyValueError::new_err(
                     "the regressors do not match the returns and their names",
@@ -81,7 +80,7 @@ impl Problem {
             }
         };
         let (days, values) = (returns.len(), returns.to_vec());
-        let measures = measures.map_or_else(|| vec![f64::NAN; days], |all| all.to_vec());
+        let measures = measures.map_or_else(|| vec![f64::NAN; days], VectorIn::into_values);
         let centre_days = centre_days.unwrap_or(days);
         if measures.len() != days || centre_days > days {
             return Err(PyValueError::new_err("the measures do not match the returns"));
@@ -174,12 +173,6 @@ impl Problem {
     }
 }
 
-/// The parameters of the model that the JSON `options` describe. Its priors do not matter.
-#[pyfunction]
-fn parameter_names(py: Python<'_>, options: &str) -> PyResult<Vec<String>> {
-    Ok(read_spec(py, options)?.names())
-}
-
 /// Each error law's parameters.
 #[pyfunction]
 fn error_laws() -> Vec<(&'static str, Vec<&'static str>)> {
@@ -191,6 +184,5 @@ fn error_laws() -> Vec<(&'static str, Vec<&'static str>)> {
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Problem>()?;
-    module.add_function(wrap_pyfunction!(parameter_names, module)?)?;
     module.add_function(wrap_pyfunction!(error_laws, module)?)
 }

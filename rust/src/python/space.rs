@@ -5,7 +5,7 @@ use pyo3::prelude::*;
 
 use super::arrays;
 use super::job::Job;
-use super::numpy::{ArrayOut, TableIn, table, vector};
+use super::ndarrays::{ArrayOut, TableIn, table, vector};
 use super::problem::Problem;
 use crate::sampler::collapsed::{Candidate, Space, Target, search_mode_from};
 

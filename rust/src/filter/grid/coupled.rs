@@ -140,7 +140,7 @@ impl<V: Lanes> Coupled<V> {
         from: &Band<V>,
         to: &mut [V],
     ) -> Range<usize> {
-        V::run_nested(
+        V::run(
             #[inline(always)]
             || {
                 let residual = residual.filter(|_| self.coupling.is_some());

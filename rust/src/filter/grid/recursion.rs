@@ -99,7 +99,7 @@ impl<V: Lanes> Recursion<V> {
     /// Multiplies `cells` by the density of the day's residual, and gives their sum.
     #[inline(never)]
     pub fn weigh(&self, residual: Option<V>, mass: &mut [V], cells: Range<usize>) -> V {
-        V::run_nested(
+        V::run(
             #[inline(always)]
             || self.weigh_inline(residual, mass, cells),
         )
@@ -213,7 +213,7 @@ impl<V: Lanes> Recursion<V> {
         to: &mut Band<V>,
         cells: Range<usize>,
     ) {
-        V::run_nested(
+        V::run(
             #[inline(always)]
             || {
                 if !self.begin(direction, days, from, to) {
@@ -234,7 +234,7 @@ impl<V: Lanes> Recursion<V> {
         to: &mut Band<V>,
         bounds: &Range<usize>,
     ) -> V {
-        V::run_nested(
+        V::run(
             #[inline(always)]
             || {
                 let scattered = self.begin(direction, days, from, to);

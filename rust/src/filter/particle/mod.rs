@@ -116,7 +116,7 @@ impl LaneTask for Task<'_> {
     fn run<V: Lanes>(self) -> Result<Filtered> {
         let Settings { particles, runs, daily, .. } = self.settings;
         let tables = Tables::<V>::new(self.series, daily);
-        let at_once = parallel::threads().min(MOST_AT_ONCE / particles);
+        let at_once = rayon::current_num_threads().min(MOST_AT_ONCE / particles);
         let mut logliks = Vec::with_capacity(runs);
         let mut pooled: Option<Vec<Record>> = None;
         for first in (0..runs).step_by(at_once) {

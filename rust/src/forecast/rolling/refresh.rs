@@ -124,7 +124,7 @@ impl<'a> CohortSampler<'a> {
 
         let size =
             ((DRAWS_PER_EFFECTIVE * backtest.least_ess) as usize).max(LEAST_SIZE) * (1 + attempt);
-        let (sharing, members) = parallel::join(
+        let (sharing, members) = rayon::join(
             || {
                 let fewer: Vec<&Params> = references.iter().copied().step_by(2).collect();
                 if backtest.expanding {

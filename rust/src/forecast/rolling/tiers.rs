@@ -93,7 +93,7 @@ impl TierCheck {
         let probes = &extremes(&probes.iter().collect::<Vec<_>>());
         let Some(next) = setting.tier.next() else { return Ok(None) };
         // At the cohort's tier each probe runs alone, for the reason given in `sufficient_tier`.
-        let (ours, better) = parallel::join(
+        let (ours, better) = rayon::join(
             || Probes::new(setting, probes, 1, day),
             || Probes::new(&setting.at(next), probes, probes.len(), day),
         );

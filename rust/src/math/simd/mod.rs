@@ -97,8 +97,6 @@ mod packed;
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 mod register;
 #[cfg(target_arch = "x86_64")]
-mod subnormals;
-#[cfg(target_arch = "x86_64")]
 mod x86;
 
 #[cfg(test)]

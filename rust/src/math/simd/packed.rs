@@ -74,12 +74,6 @@ impl<R: Register> Lanes for Packed<R> {
 
     #[inline(always)]
     fn run<T>(kernel: impl FnOnce() -> T) -> T {
-        #[cfg(target_arch = "x86_64")]
-        let _flush = super::subnormals::FlushSubnormals::new();
-        Self::run_nested(kernel)
-    }
-    #[inline(always)]
-    fn run_nested<T>(kernel: impl FnOnce() -> T) -> T {
         R::enable(kernel)
     }
     #[inline(always)]

@@ -1,7 +1,4 @@
 //! What the kernels need of an instruction set.
-//!
-//! These few instructions come straight from `std::arch`. The crate pulp wraps thousands more,
-//! which would add a tenth to the build.
 
 use bytemuck::Pod;
 
