@@ -16,8 +16,8 @@ from common import MODELS, Floats, demeaned, likelihood_nanoseconds, print_machi
 import svrs
 from svrs import _core
 from svrs._base.job import Job
-from svrs._data.sample import read_sample
 from svrs._engine.specification import problem_of
+from svrs._reading.memory import read_sample
 
 LANES, OPERATIONS_A_CYCLE = 16, 2
 

@@ -10,6 +10,7 @@ from svrs._api.fit import Fit
 from svrs._api.loading import load
 from svrs._api.many import Batch, backtest_many, fit_many
 from svrs._api.model import Model
+from svrs._api.prefilter import prefilter
 from svrs._base.estimate import Estimate
 from svrs._base.warnings import (
     ConvergenceWarning,
@@ -19,7 +20,6 @@ from svrs._base.warnings import (
     UnstableEstimateWarning,
 )
 from svrs._core import VERSION as __version__
-from svrs._data.transforms import prefilter
 from svrs._reading import FileReading, inspect_file, log_returns, read_returns
 from svrs.priors import Priors
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from svrs import _core
 from svrs._base.arguments import check_count, check_flag
-from svrs._data.columns import Floats
+from svrs._base.arrays import Floats
 
 __all__ = ["cholesky", "multiply", "multiply_triangular", "sample", "solve", "solve_triangular"]
 

@@ -21,7 +21,8 @@ import polars as pl
 from svrs import _core
 from svrs._base.arguments import check_count, check_flag, check_probability
 from svrs._base.job import Job
-from svrs._data.series import MIN_OBSERVATIONS, as_series
+from svrs._data.series import MIN_OBSERVATIONS
+from svrs._reading.memory.returns import as_series
 
 __all__ = ["Block", "Mixture", "Rejection", "SingleMove", "StartingValues", "starting_values"]
 

@@ -8,8 +8,8 @@ from scipy import stats
 import svrs
 from svrs import _core
 from svrs._base.job import Job
-from svrs._data.sample import read_sample
 from svrs._engine.specification import ordered_values, problem_of
+from svrs._reading.memory import read_sample
 
 
 def engine(model, y, params, **regressors):

@@ -11,9 +11,9 @@ import pytest
 from helpers import DATA
 
 import svrs
-from svrs._data.options import RANGE_IF_ANY
-from svrs._data.series import as_series
 from svrs._reading import inspect_each
+from svrs._reading.memory.returns import as_series
+from svrs._reading.options import RANGE_IF_ANY
 
 CASES = DATA / "cases"
 BARS = svrs.datasets.load("aapl_bars", bars=True, start="2005-01-01", end="2005-06-30")

@@ -14,8 +14,9 @@ import xlsxwriter
 from helpers import DATA
 
 import svrs
-from svrs._data.sample import read_sample
-from svrs._data.series import as_regressors, as_series
+from svrs._reading.memory import read_sample
+from svrs._reading.memory.regressors import as_regressors
+from svrs._reading.memory.returns import as_series
 
 CASES = DATA / "cases"
 SPELLINGS = [

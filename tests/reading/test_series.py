@@ -9,7 +9,9 @@ import pytest
 from scipy.signal import lfilter
 
 from svrs import datasets
-from svrs._data.series import as_regressors, as_series, check_fittable, check_independent
+from svrs._data.checks import check_fittable, check_independent
+from svrs._reading.memory.regressors import as_regressors
+from svrs._reading.memory.returns import as_series
 
 DAYS = [date(2024, 1, 2), date(2024, 1, 3), date(2024, 1, 4)]
 ISO = [str(day) for day in DAYS]

@@ -8,7 +8,7 @@ import pytest
 from helpers import DATA
 
 import svrs
-from svrs._data.series import check_fittable
+from svrs._data.checks import check_fittable
 from svrs._data.splits import find_in_returns
 
 CASES = DATA / "cases"

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from svrs._data.columns import Floats
+from svrs._base.arrays import Floats
 from svrs._engine.fitted import FitRecord
 from svrs._engine.posterior import spaced_draws
 from svrs._engine.surface import Surface, log_likelihoods

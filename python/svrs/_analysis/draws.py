@@ -7,8 +7,8 @@ import polars as pl
 
 from svrs._analysis import chain_statistics as statistics
 from svrs._analysis.symbols import in_symbols
+from svrs._base.arrays import Floats
 from svrs._base.warnings import ConvergenceWarning, caller_level
-from svrs._data.columns import Floats
 from svrs._engine.fitted import FitRecord
 from svrs._engine.frames import numbers
 from svrs._engine.sampling import sampler_name

@@ -13,10 +13,10 @@ import numpy as np
 import polars as pl
 
 from svrs._base.arguments import check_count, check_flag
+from svrs._base.arrays import Floats
 from svrs._base.estimate import Estimate, as_factor
 from svrs._base.job import Seed
 from svrs._base.warnings import UnstableEstimateWarning, caller_level
-from svrs._data.columns import Floats
 from svrs._engine.fitted import FitRecord
 from svrs._engine.posterior import spaced_draws
 from svrs._engine.smoothing import path_shocks

@@ -3,7 +3,7 @@
 import polars as pl
 
 from svrs._analysis.residual_tests import normal_scores
-from svrs._data.columns import Floats
+from svrs._base.arrays import Floats
 from svrs._engine.fitted import FitRecord
 from svrs._engine.frames import numbers
 from svrs._engine.schedule import BacktestRecord

@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from svrs._base.arguments import check_count, check_flag
-from svrs._data.columns import Floats
+from svrs._base.arrays import Floats
 
 _EDGE = 2.0**-53  # the gap between 1 and the float before it
 _BDS_BLOCK = 2000  # days; statsmodels then needs about 70 MB

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from svrs._data.columns import Floats
+from svrs._base.arrays import Floats
 
 Columns = dict[str, Floats]
 

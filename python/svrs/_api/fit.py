@@ -18,7 +18,7 @@ from svrs._base.display import html_table, text_table
 from svrs._base.estimate import Estimate
 from svrs._base.job import Job, Seed
 from svrs._base.writing import PathLike
-from svrs._data.sample import Sample, as_days, blank_sample, read_sample
+from svrs._data.sample import Sample
 from svrs._engine import smoothing
 from svrs._engine.fitted import FitRecord, draw_posterior, extended_sample, reweighted_fit
 from svrs._engine.forecasting import DEFAULT_PATHS, check_horizon, forecast_risk, simulate_futures
@@ -26,6 +26,7 @@ from svrs._engine.frames import daily_frame
 from svrs._engine.sampling import Sampler, sampler_name
 from svrs._engine.simulation import posterior_predictive
 from svrs._engine.specification import Specification
+from svrs._reading.memory import as_days, blank_sample, read_sample
 from svrs._storage import write_record
 
 if TYPE_CHECKING:

@@ -10,9 +10,9 @@ import polars as pl
 from svrs._api.backtest import Backtest, as_backtest
 from svrs._api.fit import Fit, fit_sample
 from svrs._base.arguments import check_count
+from svrs._base.arrays import Floats
 from svrs._base.job import Job, Seed, check_threads, resolve_seed, watched
-from svrs._data.columns import Floats
-from svrs._data.sample import MAX_DAYS, Sample, blank_sample, read_sample
+from svrs._data.sample import MAX_DAYS, Sample
 from svrs._data.zeros import Zeros
 from svrs._engine import filtering, simulation
 from svrs._engine.filtering import Method, check_method
@@ -20,6 +20,7 @@ from svrs._engine.rolling import check_plan, run_backtest
 from svrs._engine.sampling import check_sampler, check_size
 from svrs._engine.schedule import Start
 from svrs._engine.specification import Specification, as_seen_by, data_for, problem_of
+from svrs._reading.memory import blank_sample, read_sample
 
 
 @dataclass(frozen=True, repr=False)

@@ -12,7 +12,7 @@ from svrs._cli.options import UsageError
 from svrs._cli.plan import check_options, rule
 from svrs._cli.session import Session
 from svrs._cli.source import Input, Source
-from svrs._data.options import RANGE_IF_ANY
+from svrs._reading.options import RANGE_IF_ANY
 from svrs._reports import assessments as reports
 from svrs._reports.assessments import Assessment, Assessments
 from svrs._reports.figures import Trust

@@ -12,8 +12,8 @@ import polars as pl
 
 from svrs import datasets
 from svrs._cli.options import Options
-from svrs._data import options as reading_options
 from svrs._reading import FileReading, inspect_each, inspect_file
+from svrs._reading import options as reading_options
 
 _READER_OPTIONS = [option.name for option in fields(reading_options.Options)]
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svrs._data.columns import Floats
+from svrs._base.arrays import Floats
 
 _RATIOS = np.array([5 / 4, 4 / 3, 1.5, *range(2, 11), 12, 15, 20, 25, 30, 40, 50, 100, 200, 1000])
 _NEIGHBOURS = 10

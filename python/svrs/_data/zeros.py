@@ -16,8 +16,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from svrs._base.arrays import Floats
 from svrs._base.warnings import DataWarning, caller_level
-from svrs._data.columns import Floats
 from svrs._data.days import name_day, name_spans, runs
 from svrs._data.sample import Sample
 from svrs._data.series import MIN_OBSERVATIONS, Series

@@ -8,7 +8,7 @@ import polars as pl
 
 from svrs import _core
 from svrs._base.arguments import check_count, check_number
-from svrs._data.columns import Floats
+from svrs._base.arrays import Floats
 
 # The curves are shown where any of them is above this share of its own peak.
 _VISIBLE = 1e-4

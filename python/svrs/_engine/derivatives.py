@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from svrs import _core
+from svrs._base.arrays import Floats
 from svrs._base.job import Job
-from svrs._data.columns import Floats
 from svrs._engine.posterior import DrawStates, FilteredDraws, spaced_draws
 
 # In sds of the series. Rounding in the filter spoils a step that is ten times smaller, and

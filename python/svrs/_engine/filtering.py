@@ -10,10 +10,10 @@ import polars as pl
 
 from svrs import _core
 from svrs._base.arguments import check_choice, check_count
+from svrs._base.arrays import Floats
 from svrs._base.estimate import Estimate
 from svrs._base.job import Job, Seed, resolve_seed
 from svrs._base.warnings import UnstableEstimateWarning, caller_level
-from svrs._data.columns import Floats
 from svrs._data.days import with_dates
 from svrs._data.sample import Sample
 from svrs._engine.frames import daily_frame

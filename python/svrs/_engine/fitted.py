@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from svrs import _core
+from svrs._base.arrays import Floats
 from svrs._base.estimate import Estimate
 from svrs._base.job import Job, Seed, check_threads, resolve_seed, watched
-from svrs._data.columns import Floats
+from svrs._data.checks import check_fit, check_new_days
 from svrs._data.days import with_dates
-from svrs._data.sample import Sample, check_fit, check_new_days, check_new_measures
+from svrs._data.measures import check_new_measures
+from svrs._data.sample import Sample
 from svrs._data.zeros import check_kept_zeros, with_zeros_read
 from svrs._engine.frames import check_cells
 from svrs._engine.posterior import FilteredDraws, Posterior, filter_draws, reweighted, spaced_draws

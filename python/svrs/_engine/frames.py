@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from svrs._base.arguments import check_count
-from svrs._data.columns import Floats
+from svrs._base.arrays import Floats
 from svrs._data.sample import Sample
 
 MAX_CELLS = 100_000_000

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from svrs import _core
+from svrs._base.arrays import Floats
 from svrs._base.job import Job
-from svrs._data.columns import Floats
 
 # Saved fits carry their `FilteredDraws` under this number, and `load` drops any that have another.
 # Raise it whenever the same `level`, `tier` and `states` would come to mean something else: a

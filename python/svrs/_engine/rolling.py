@@ -9,11 +9,12 @@ import numpy as np
 
 from svrs import _core
 from svrs._base.arguments import check_count
+from svrs._base.arrays import Floats
 from svrs._base.job import Job, Seed, resolve_seed
 from svrs._base.warnings import ConvergenceWarning, caller_level
-from svrs._data.columns import Floats
+from svrs._data.checks import check_fit
 from svrs._data.days import runs
-from svrs._data.sample import Sample, check_fit
+from svrs._data.sample import Sample
 from svrs._data.series import MIN_OBSERVATIONS
 from svrs._data.zeros import as_known_at, check_kept_zeros, unrounded
 from svrs._engine.forecasting import MAX_HORIZON

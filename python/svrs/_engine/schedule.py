@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 
 from svrs._base.arguments import check_count, check_flag, check_levels
+from svrs._base.arrays import Floats
 from svrs._base.warnings import DataWarning, caller_level
-from svrs._data.columns import Floats
 from svrs._data.days import name_spans, runs
 from svrs._data.series import Series
 from svrs._engine.frames import numbers

@@ -3,8 +3,8 @@
 import polars as pl
 
 from svrs import _core
+from svrs._base.arrays import Floats
 from svrs._base.job import Seed
-from svrs._data.columns import Floats
 from svrs._engine.fitted import FitRecord
 from svrs._engine.frames import daily_frame, simulated_frame
 

@@ -11,7 +11,8 @@ import numpy as np
 from svrs import _core, laws
 from svrs._base.arguments import check_choice, check_count, check_flag, check_number
 from svrs._base.warnings import DataWarning, caller_level
-from svrs._data.sample import Sample, blank_sample, check_measures, require_measures
+from svrs._data.measures import check_measures, require_measures
+from svrs._data.sample import Sample
 from svrs._data.zeros import ZEROS, Zeros, unrounded, with_zeros_read
 from svrs.priors import Normal, Priors, _as_priors
 
@@ -106,7 +107,7 @@ def data_for(model: Specification, sample: Sample) -> Sample:
 
 def problem_of(model: Specification, sample: Sample | None) -> _core.Problem:
     """The engine's form of a model and its data. Without data, regressors are yet to be named."""
-    data = blank_sample(1) if sample is None else sample
+    data = Sample.blank(1) if sample is None else sample
     spec = _core.Spec(
         errors=model.errors,
         unit_variance=model.unit_variance,

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from svrs import _core
+from svrs._base.arrays import Floats
 from svrs._base.job import Job
-from svrs._data.columns import Floats
 from svrs._engine.fitted import FitRecord
 
 _FLOAT64_TIER = 3

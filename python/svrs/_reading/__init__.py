@@ -1,7 +1,8 @@
 """Read prices and returns from files and frames, as people download and save them.
 
-`files` and `frames` give a grid of cells, and from there every table takes one path: `layout` and
-`header` find the table, `choice` picks the series, and `extract` and `prices` make the returns.
+Every table takes one path: `sources` gives a grid of cells, `tables` finds the table in it and
+picks the columns, and `series` makes the returns. `cells` reads their text for all three.
+Returns that a caller passes to a model take the shorter path of `memory`.
 """
 
 import os
@@ -13,14 +14,14 @@ from typing import Any, Literal
 import polars as pl
 
 from svrs._base.warnings import DataWarning, caller_level
-from svrs._data.options import Options, ReadError, Splits
-from svrs._reading.choice import choose, offers
-from svrs._reading.extract import Extraction
-from svrs._reading.files import Source, read_grids
-from svrs._reading.frames import frame_grid
-from svrs._reading.layout import find_layout
-from svrs._reading.prices import Notes
-from svrs._reading.report import FileReading
+from svrs._reading.options import Options, ReadError, Splits
+from svrs._reading.series.extract import Extraction
+from svrs._reading.series.prices import Notes
+from svrs._reading.series.report import FileReading
+from svrs._reading.sources.files import Source, read_grids
+from svrs._reading.sources.frames import frame_grid
+from svrs._reading.tables.choice import choose, offers
+from svrs._reading.tables.layout import find_layout
 
 __all__ = ["FileReading", "Options", "inspect_each", "inspect_file", "log_returns", "read_returns"]
 

@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from svrs._base.arguments import check_choice, check_number
-from svrs._data.columns import Floats
+from svrs._base.arrays import Floats
 
 Units = Literal["percent", "fraction", "money"]
 UNITS = ("percent", "fraction", "money")

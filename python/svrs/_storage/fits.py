@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from svrs._analysis.draws import draws_table
+from svrs._base.arrays import Floats
 from svrs._base.job import check_threads, resolve_seed
-from svrs._data.columns import Floats
 from svrs._data.sample import ROLES, Sample
 from svrs._data.series import Regressors, Series
 from svrs._data.zeros import with_zeros_read

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from svrs._api.fit import Fit, record_of
-from svrs._data.columns import Floats
+from svrs._base.arrays import Floats
 from svrs.charts import _look as look
 from svrs.charts._subjects import Names, chosen_draws, name_of
 

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias, TypeVar
 from svrs._api.backtest import Backtest
 from svrs._api.fit import Fit, record_of
 from svrs._base.arguments import check_choice, named_items
-from svrs._data.columns import Floats
+from svrs._base.arrays import Floats
 from svrs._engine.specification import label_of
 from svrs.charts._look import PALETTE
 

@@ -11,8 +11,8 @@ from importlib.resources import files
 import polars as pl
 
 from svrs._base.arguments import check_choice
-from svrs._data.bars import true_range_variances
-from svrs._data.options import RANGE_IF_ANY
+from svrs._reading.options import RANGE_IF_ANY
+from svrs._reading.tables.bars import true_range_variances
 from svrs.datasets._catalogue import CATALOGUE
 
 __all__ = ["describe", "load", "names"]

@@ -9,7 +9,7 @@ import numpy as np
 from svrs._analysis.risk_tests.tail import expected_rate
 from svrs._api.backtest import Backtest
 from svrs._base.arguments import check_probability
-from svrs._data.columns import Floats
+from svrs._base.arrays import Floats
 from svrs._data.zeros import Zeros
 from svrs._engine.schedule import check_schedule
 from svrs.risk._windows import Forecast, Windows

@@ -10,8 +10,8 @@ import numpy as np
 from svrs._analysis.risk_tests.tail import expected_rate
 from svrs._api.backtest import Backtest
 from svrs._base.arguments import check_count
+from svrs._base.arrays import Floats
 from svrs._base.warnings import ConvergenceWarning, caller_level
-from svrs._data.columns import Floats
 from svrs._data.series import MIN_OBSERVATIONS
 from svrs._data.zeros import Zeros
 from svrs._engine.schedule import Schedule, check_schedule

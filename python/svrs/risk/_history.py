@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from svrs._base.arrays import Floats
 from svrs._base.warnings import DataWarning, caller_level
-from svrs._data.columns import Floats
 from svrs._data.series import MIN_OBSERVATIONS
 
 # Markets close for up to six working days, as China's does for its new year.

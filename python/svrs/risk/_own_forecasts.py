@@ -14,9 +14,10 @@ from svrs._base.arguments import (
     check_levels,
     warn_if_only_gains,
 )
-from svrs._data.columns import as_floats, as_table, check_dates
-from svrs._data.series import Series, as_series
+from svrs._data.series import Series, check_dates
 from svrs._engine.schedule import FORECAST_COLUMNS
+from svrs._reading.memory.columns import as_floats, as_table
+from svrs._reading.memory.returns import as_series
 
 _NUMBERS = FORECAST_COLUMNS[3:]
 

@@ -12,15 +12,15 @@ from svrs._api.backtest import Backtest
 from svrs._api.fit import Fit, record_of
 from svrs._api.model import Model
 from svrs._base.arguments import check_count, check_level
+from svrs._base.arrays import Floats
 from svrs._base.job import Job, Seed, resolve_seed, watched
-from svrs._data.columns import Floats
-from svrs._data.options import ReadError
-from svrs._data.sample import read_sample
 from svrs._data.series import MIN_OBSERVATIONS
 from svrs._engine.derivatives import risk_derivatives
 from svrs._engine.forecasting import DEFAULT_PATHS
 from svrs._engine.specification import problem_of
 from svrs._reading import read_returns
+from svrs._reading.memory import read_sample
+from svrs._reading.options import ReadError
 from svrs.datasets import _day
 from svrs.risk._history import shared_history
 from svrs.risk._positions import read_positions

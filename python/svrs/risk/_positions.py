@@ -11,9 +11,9 @@ from typing import Any
 import narwhals as nw
 import polars as pl
 
-from svrs._data import numbers
-from svrs._data.options import Options, ReadError
-from svrs._reading.files import read_grids
+from svrs._reading.cells import numbers
+from svrs._reading.options import Options, ReadError
+from svrs._reading.sources.files import read_grids
 
 _ASSET = re.compile(r"asset|ticker|symbol", re.IGNORECASE)
 _MONEY = re.compile(r"position|value|amount|exposure|notional", re.IGNORECASE)

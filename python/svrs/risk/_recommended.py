@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from svrs._api.model import Model
-from svrs._data.series import as_series
+from svrs._reading.memory.returns import as_series
 
 _RECENT_DAYS = 1000  # many files have highs and lows only after an early stretch without them
 

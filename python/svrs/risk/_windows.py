@@ -8,10 +8,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from svrs._api.backtest import Backtest, as_backtest
 from svrs._base.arguments import check_choice
-from svrs._data.columns import Floats
-from svrs._data.sample import check_fit, read_sample
+from svrs._base.arrays import Floats
+from svrs._data.checks import check_fit
 from svrs._data.zeros import ZEROS, Zeros, as_known_at, with_zeros_read
 from svrs._engine.schedule import Schedule
+from svrs._reading.memory import read_sample
 
 
 class Forecast(NamedTuple):

@@ -15,7 +15,7 @@ from svrs._analysis.risk_tests.tail import (
     simulated_violations,
 )
 from svrs._base.arguments import check_count, check_flag, check_level
-from svrs._data.columns import Floats
+from svrs._base.arrays import Floats
 
 _LAGS = 4  # of the dynamic quantile test, as in Engle and Manganelli (2004)
 _FEWEST_REGRESSION_DAYS = 20

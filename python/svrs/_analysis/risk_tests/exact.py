@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from svrs._analysis.risk_tests.tail import Integers, at_least
-from svrs._data.columns import Floats
+from svrs._base.arrays import Floats
 
 _NEGLIGIBLE = 1e-20  # numbers of violations that are less likely than this are not enumerated
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from svrs._analysis.risk_tests.tail import NotApplicableError, Outcome, Tail, fewest_days
-from svrs._data.columns import Floats
+from svrs._base.arrays import Floats
 
 # From this many periods without overlap, and expected violations, the usual test keeps its size.
 _LONG_PERIODS = 60

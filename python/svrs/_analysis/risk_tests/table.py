@@ -9,7 +9,7 @@ import polars as pl
 
 from svrs._analysis.risk_tests import coverage, losses, shortfall
 from svrs._analysis.risk_tests.tail import NotApplicableError, Outcome, Run, Tail
-from svrs._data.columns import Floats
+from svrs._base.arrays import Floats
 
 TESTS: Mapping[str, Callable[..., Outcome]] = {
     "kupiec": coverage.unconditional_coverage,

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from svrs._data.columns import Floats
+from svrs._base.arrays import Floats
 
 Integers = NDArray[np.int64]
 

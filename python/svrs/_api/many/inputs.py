@@ -9,9 +9,10 @@ import polars as pl
 from svrs._api.many.tasks import Data, Outcome
 from svrs._api.model import Model
 from svrs._base.arguments import distinctly_named, named_items
-from svrs._data.columns import as_table
-from svrs._data.sample import ROLES, blank_sample, read_sample
+from svrs._data.sample import ROLES
 from svrs._engine.specification import label_of
+from svrs._reading.memory import blank_sample, read_sample
+from svrs._reading.memory.columns import as_table
 
 
 def named_models(models: Any) -> dict[str, Model]:

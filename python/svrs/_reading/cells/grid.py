@@ -6,8 +6,8 @@ from enum import Enum, auto
 
 import polars as pl
 
-from svrs._data import dates, numbers
-from svrs._data.options import ReadError
+from svrs._reading.cells import dates, numbers
+from svrs._reading.options import ReadError
 
 Row = Sequence[str | None]
 

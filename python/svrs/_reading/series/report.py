@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from svrs._data.options import Kind
+from svrs._reading.options import Kind
 
 
 @dataclass(frozen=True, eq=False, repr=False)

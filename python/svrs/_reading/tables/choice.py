@@ -6,11 +6,12 @@ from difflib import get_close_matches
 import numpy as np
 import polars as pl
 
-from svrs._data import bars, dates, numbers, vocabulary
-from svrs._data.options import RANGE_IF_ANY, ReadError, SeveralSeries
-from svrs._data.vocabulary import Role
-from svrs._reading.header import Heading
-from svrs._reading.table import Column, Layout, Stack
+from svrs._reading.cells import dates, numbers, vocabulary
+from svrs._reading.cells.vocabulary import Role
+from svrs._reading.options import RANGE_IF_ANY, ReadError, SeveralSeries
+from svrs._reading.tables import bars
+from svrs._reading.tables.header import Heading
+from svrs._reading.tables.table import Column, Layout, Stack
 
 _MAX_COLUMNS_OF_A_BAR = 30
 

@@ -7,13 +7,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from svrs._data import date_column
-from svrs._data import dates as calendar
-from svrs._data.containers import Contents, unpack
-from svrs._data.numbers import is_number, is_real
-from svrs._data.options import Options, ReadError
-
-Floats = NDArray[np.float64]
+from svrs._base.arrays import Floats
+from svrs._reading.cells import date_column
+from svrs._reading.cells import dates as calendar
+from svrs._reading.cells.numbers import is_number, is_real
+from svrs._reading.options import Options, ReadError
+from svrs._reading.sources.containers import find_dates, unpack
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,26 +70,6 @@ def as_table(data: Any, argument: str, *, of_returns: bool = False) -> Table:
     return Table(columns, dates.alias("date"), contents.named)
 
 
-def find_dates(contents: Contents) -> int | None:
-    """The position of the dates among the index and then the columns."""
-    labels = [(level.name, level) for level in contents.index]
-    if contents.is_frame:
-        labels += [(" ".join(name).strip(), column) for name, column in contents.columns.items()]
-    called_date = [k for k, (name, _) in enumerate(labels) if name.lower() == "date"]
-    indexed = [k for k, level in enumerate(contents.index) if level.dtype in (pl.Date, pl.Datetime)]
-    if called_date or indexed or not labels:
-        return next(iter(called_date[::-1] + indexed), None)
-    samples, rows = [], min(len(labels[0][1]), date_column.SAMPLE_ROWS)
-    for k, (_, column) in enumerate(labels):
-        # Regressors may be named `month` or `time`, so a name alone does not make numbers dates.
-        small = column.dtype.is_numeric() and not (column.cast(pl.Float64) >= 10_000).any()
-        falls = k < len(contents.index) and column.is_sorted(descending=True)
-        days = column.clear() if small and not falls else column.head(date_column.SAMPLE_ROWS)
-        samples.append(calendar.as_text(days).to_list())
-    values = [] if contents.is_frame else [""]
-    return date_column.find([*samples, *values], [name for name, _ in labels] + values, rows)
-
-
 def is_numeric(column: pl.Series) -> bool:
     if column.dtype == pl.Object:
         return all(value is None or is_real(value) for value in column)
@@ -116,30 +95,6 @@ def as_floats(column: pl.Series, label: str, *, booleans: bool = False) -> Float
             "a price of zero is a common cause."
         )
     return values
-
-
-def check_dates(dates: pl.Series, argument: str) -> None:
-    """Require a date on every row, each later than the one before."""
-    if dates.null_count():
-        raise ValueError(
-            f"{argument} has no date at row {dates.is_null().arg_true()[0]}. "
-            "Fill in the date or drop the row."
-        )
-    ticks = dates.to_physical().to_numpy()
-    faults = np.flatnonzero(ticks[1:] <= ticks[:-1])
-    if not faults.size:
-        return
-    row = int(faults[0]) + 1
-    if ticks[row] == ticks[row - 1]:
-        raise ValueError(
-            f"{argument} has the date {dates[row]} repeated at rows {row - 1} and {row}. "
-            "Keep one row for each date, and one series at a time."
-        )
-    raise ValueError(
-        f"The dates of {argument} are out of order: {dates[row]} at row {row} follows "
-        f"{dates[row - 1]}. Sort them oldest first, with .sort('date') in polars or .sort_index() "
-        "in pandas. If the returns came from prices in this order, sort the prices and recompute."
-    )
 
 
 def _not_a_number(label: str, row: int, value: object) -> TypeError:

@@ -9,9 +9,9 @@ from xml.etree import ElementTree
 
 import polars as pl
 
-from svrs._data import dates
-from svrs._data.grid import Grid, check_cell_count, tidy
-from svrs._data.options import ReadError
+from svrs._reading.cells import dates
+from svrs._reading.cells.grid import Grid, check_cell_count, tidy
+from svrs._reading.options import ReadError
 
 _BUILT_IN_PERCENT_FORMATS = {"9", "10"}
 

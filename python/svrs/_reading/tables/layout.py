@@ -6,11 +6,11 @@ from itertools import chain, pairwise
 import numpy as np
 import polars as pl
 
-from svrs._data import date_column, dates, numbers, vocabulary
-from svrs._data.grid import Cell, Grid, Row, classify, text_rows, unnamed
-from svrs._data.options import Options, ReadError
-from svrs._reading.header import Heading, header_rows, headings
-from svrs._reading.table import Layout
+from svrs._reading.cells import date_column, dates, numbers, vocabulary
+from svrs._reading.cells.grid import Cell, Grid, Row, classify, text_rows, unnamed
+from svrs._reading.options import Options, ReadError
+from svrs._reading.tables.header import Heading, header_rows, headings
+from svrs._reading.tables.table import Layout
 
 # Such as inf, #DIV/0! and "about 1.5": without dates, nothing else tells these from a title.
 _SPOILT_NUMBER = re.compile(r"(?i)[-+]?inf(inity)?|#\S+[!?]|\D{0,12}\d+[.,]\d+\D{0,12}")

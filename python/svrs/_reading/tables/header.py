@@ -4,9 +4,9 @@ from collections import Counter
 from itertools import accumulate
 from typing import NamedTuple
 
-from svrs._data import vocabulary
-from svrs._data.grid import Cell, Row, classify, unnamed
-from svrs._data.vocabulary import Role
+from svrs._reading.cells import vocabulary
+from svrs._reading.cells.grid import Cell, Row, classify, unnamed
+from svrs._reading.cells.vocabulary import Role
 
 
 class Heading(NamedTuple):

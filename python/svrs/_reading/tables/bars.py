@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svrs._data.columns import Floats
+from svrs._base.arrays import Floats
 
 # A close may pass the high or the low by this share of itself, as rounding makes it do.
 _ROUNDING = 1e-4

@@ -13,7 +13,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from svrs._data.dates import as_text, days_if_midnight
+from svrs._reading.cells import date_column
+from svrs._reading.cells.dates import as_text, days_if_midnight
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,3 +160,23 @@ def _from_pandas_column(column: Any) -> pl.Series:
         return instants.dt.convert_time_zone(getattr(zone, "key", name))
     except pl.exceptions.PolarsError:
         return _from_objects(column.tolist())  # polars has no name for this zone
+
+
+def find_dates(contents: Contents) -> int | None:
+    """The position of the dates among the index and then the columns."""
+    labels = [(level.name, level) for level in contents.index]
+    if contents.is_frame:
+        labels += [(" ".join(name).strip(), column) for name, column in contents.columns.items()]
+    called_date = [k for k, (name, _) in enumerate(labels) if name.lower() == "date"]
+    indexed = [k for k, level in enumerate(contents.index) if level.dtype in (pl.Date, pl.Datetime)]
+    if called_date or indexed or not labels:
+        return next(iter(called_date[::-1] + indexed), None)
+    samples, rows = [], min(len(labels[0][1]), date_column.SAMPLE_ROWS)
+    for k, (_, column) in enumerate(labels):
+        # Regressors may be named `month` or `time`, so a name alone does not make numbers dates.
+        small = column.dtype.is_numeric() and not (column.cast(pl.Float64) >= 10_000).any()
+        falls = k < len(contents.index) and column.is_sorted(descending=True)
+        days = column.clear() if small and not falls else column.head(date_column.SAMPLE_ROWS)
+        samples.append(as_text(days).to_list())
+    values = [] if contents.is_frame else [""]
+    return date_column.find([*samples, *values], [name for name, _ in labels] + values, rows)

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import polars as pl
 
-from svrs._data import numbers as numerals
-from svrs._data.numbers import first
-from svrs._data.options import Options, ReadError
+from svrs._reading.cells import numbers as numerals
+from svrs._reading.cells.numbers import first
+from svrs._reading.options import Options, ReadError
 
 # English, German, French, Spanish, Italian, Portuguese, Dutch and Polish, by their first letters.
 _MONTH_STEMS = (

@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from svrs._data import dates, vocabulary
-from svrs._data.grid import Cell, Row, classify, unnamed
-from svrs._data.options import ReadError
+from svrs._reading.cells import dates, vocabulary
+from svrs._reading.cells.grid import Cell, Row, classify, unnamed
+from svrs._reading.options import ReadError
 
 SAMPLE_ROWS = 400
 _DATE_LIKE = re.compile(r"(?i)\d\D+\d|[a-z]{3}\W\d|\d\W[a-z]{3}")

@@ -11,12 +11,12 @@ from typing import IO, Any
 
 import polars as pl
 
-from svrs._data.dates import days_if_midnight
-from svrs._data.grid import MAX_FILE_BYTES, Grid, check_cell_count
-from svrs._data.options import Options, ReadError
-from svrs._reading.frames import frame_grid
-from svrs._reading.text import read_text
-from svrs._reading.workbooks import read_workbook
+from svrs._reading.cells.dates import days_if_midnight
+from svrs._reading.cells.grid import MAX_FILE_BYTES, Grid, check_cell_count
+from svrs._reading.options import Options, ReadError
+from svrs._reading.sources.frames import frame_grid
+from svrs._reading.sources.text import read_text
+from svrs._reading.sources.workbooks import read_workbook
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 

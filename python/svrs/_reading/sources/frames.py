@@ -6,12 +6,11 @@ from typing import Any
 
 import polars as pl
 
-from svrs._data import dates, numbers, vocabulary
-from svrs._data.columns import find_dates
-from svrs._data.containers import unpack
-from svrs._data.grid import Grid, Row, text_rows, tidy
-from svrs._data.options import Options, ReadError
-from svrs._reading.text import read_text
+from svrs._reading.cells import dates, numbers, vocabulary
+from svrs._reading.cells.grid import Grid, Row, text_rows, tidy
+from svrs._reading.options import Options, ReadError
+from svrs._reading.sources.containers import find_dates, unpack
+from svrs._reading.sources.text import read_text
 
 
 def frame_grid(

@@ -6,12 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from svrs._data import bars, splits, vocabulary
-from svrs._data.columns import Floats
-from svrs._data.options import RANGE_IF_ANY, ReadError
-from svrs._data.vocabulary import Role
-from svrs._reading.choice import named
-from svrs._reading.table import Column, Rows
+from svrs._base.arrays import Floats
+from svrs._data import splits
+from svrs._reading.cells import vocabulary
+from svrs._reading.cells.vocabulary import Role
+from svrs._reading.options import RANGE_IF_ANY, ReadError
+from svrs._reading.tables import bars
+from svrs._reading.tables.choice import named
+from svrs._reading.tables.table import Column, Rows
 
 # A previous close that is this near the close before differs only by rounding, in percent.
 _SAME_PRICE = 0.01

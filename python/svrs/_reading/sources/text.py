@@ -9,9 +9,9 @@ from itertools import islice, zip_longest
 
 import polars as pl
 
-from svrs._data import vocabulary
-from svrs._data.grid import Cell, Grid, check_cell_count, classify, plain, tidy
-from svrs._data.options import Options, ReadError
+from svrs._reading.cells import vocabulary
+from svrs._reading.cells.grid import Cell, Grid, check_cell_count, classify, plain, tidy
+from svrs._reading.options import Options, ReadError
 
 _CODE_PAGES = ("cp1252", "cp1254", "gb18030", "cp1250", "cp1251", "cp932", "cp949", "cp950")
 _ONE_COLUMN = "\x1f"  # a separator that no file uses

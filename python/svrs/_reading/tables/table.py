@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from svrs._data import date_column, dates, numbers, vocabulary
-from svrs._data.columns import Floats
-from svrs._data.grid import Grid
-from svrs._data.options import Options, ReadError
-from svrs._reading.header import Heading
+from svrs._base.arrays import Floats
+from svrs._reading.cells import date_column, dates, numbers, vocabulary
+from svrs._reading.cells.grid import Grid
+from svrs._reading.options import Options, ReadError
+from svrs._reading.tables.header import Heading
 
 Rows = NDArray[np.intp]
 

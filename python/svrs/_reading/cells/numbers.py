@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from svrs._data.options import ReadError
+from svrs._reading.options import ReadError
 
 MISSING_MARKS = frozenset(
     {"", ".", "..", "...", "-", "--", "---", "?", ":", "na", "n/a", "n.a.", "n.a", "nan", "nat"}

@@ -7,8 +7,10 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from svrs._data.columns import Floats
-from svrs._data.series import Series, as_series, check_fittable
+from svrs._base.arrays import Floats
+from svrs._data.checks import check_fittable
+from svrs._data.series import Series
+from svrs._reading.memory.returns import as_series
 
 Effect = Literal["weekday", "month", "gap"]
 

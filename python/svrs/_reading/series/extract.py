@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from svrs._data import vocabulary
-from svrs._data.columns import Floats
-from svrs._data.options import Kind, ReadError
-from svrs._data.series import MIN_OBSERVATIONS, looks_like_gross_returns, looks_like_prices, wanders
-from svrs._data.vocabulary import Role
-from svrs._reading.prices import Notes, Prices, measures, mend_returns
-from svrs._reading.report import FileReading
-from svrs._reading.table import Column, Layout, Rows
+from svrs._base.arrays import Floats
+from svrs._data.levels import looks_like_gross_returns, looks_like_prices, wanders
+from svrs._data.series import MIN_OBSERVATIONS
+from svrs._reading.cells import vocabulary
+from svrs._reading.cells.vocabulary import Role
+from svrs._reading.options import Kind, ReadError
+from svrs._reading.series.prices import Notes, Prices, measures, mend_returns
+from svrs._reading.series.report import FileReading
+from svrs._reading.tables.table import Column, Layout, Rows
 
 
 @dataclass

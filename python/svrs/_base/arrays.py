@@ -1,0 +1,6 @@
+"""Arrays of numbers."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
