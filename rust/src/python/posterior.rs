@@ -24,6 +24,8 @@ struct Sampled {
     log_evidence: f64,
     log_evidence_se: f64,
     evaluations: usize,
+    shares: Vec<f64>,
+    settled: bool,
 }
 
 #[pyfunction]
@@ -38,7 +40,8 @@ fn sample_collapsed(
     let (spec, width) = (&problem.spec, problem.spec.roles.len());
     let (run, states, level) = job.run(py, |monitor| {
         let setting = problem.setting(Tier::FASTEST, monitor);
-        let mut run = collapsed::sample(&setting, Request { draws, chains, seed })?;
+        let mut run =
+            collapsed::sample(&setting, Request { draws, chains, seed }, &collapsed::Tuning::FULL)?;
         let mut distinct = Vec::new();
         for chain in run.chains.values.chunks(draws * width) {
             let mut rows: Vec<&[f64]> = chain.chunks(width).collect();
@@ -63,6 +66,8 @@ fn sample_collapsed(
         log_evidence: run.evidence.0,
         log_evidence_se: run.evidence.1,
         evaluations: run.evaluations,
+        shares: run.shares,
+        settled: run.settled,
     })
 }
 

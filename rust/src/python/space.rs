@@ -7,7 +7,7 @@ use super::arrays;
 use super::job::Job;
 use super::ndarrays::{ArrayOut, TableIn, table, vector};
 use super::problem::Problem;
-use crate::sampler::collapsed::{Candidate, Space, Target, search_mode_from};
+use crate::sampler::collapsed::{Candidate, Space, Target, Tuning, search_mode_from};
 
 fn space_of(problem: &Problem) -> PyResult<Space<'_>> {
     Ok(Space::new(&problem.spec, &problem.data())?.with_plain_maps())
@@ -57,7 +57,7 @@ fn posterior_mode(
     let (space, tier) = (space_of(problem)?, arrays::tier(tier)?);
     job.run(py, |monitor| {
         let starts = vec![space.encode(&start)];
-        let mut target = Target::new(problem.setting(tier, monitor), space);
+        let mut target = Target::new(problem.setting(tier, monitor), space, &Tuning::FULL);
         let mode = search_mode_from(&mut target, starts)?;
         Ok(target.space.decode(&mode.point).0)
     })

@@ -22,6 +22,8 @@ pub struct Members {
     /// The log of the prior over the proposal, but for the priors that follow a window's scale.
     pub log_ratios: Vec<f64>,
     pub places: Vec<Place>,
+    /// How many modes they were drawn from.
+    pub modes: usize,
     pub innovations: Vec<Arc<Innovation>>,
     /// The centre of the measure and the equation of future measures, both from the window for
     /// which the cohort was drawn.

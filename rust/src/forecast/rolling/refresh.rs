@@ -20,7 +20,9 @@ use crate::model::measure_equation::MeasureEquation;
 use crate::model::priors::ScaledDefaults;
 use crate::model::{Data, Params, Role};
 use crate::parallel;
-use crate::sampler::collapsed::{Adapter, PROBES, Proposal, Space, WeightedSample};
+use crate::sampler::collapsed::{
+    Adapter, PROBES, Proposal, Space, Tuning, WeightedSample, adapt_to_modes, last_extreme_day,
+};
 
 /// A cohort's draws over the target effective size. Being evenly spread, they are then usually
 /// enough.
@@ -31,6 +33,9 @@ const LEAST_SIZE: usize = 256;
 const INFORMED_ESS: usize = 10;
 /// A proposal fitted to live cohorts has at most this many parts, as their draws are few.
 const MOST_PARTS: usize = 4;
+
+/// For this many days after an extreme one, each window is fitted afresh.
+const UNSETTLED_DAYS: usize = 20;
 
 /// After this many new cohorts a window makes do with the draws that it has.
 const MOST_ATTEMPTS: usize = 5;
@@ -54,8 +59,8 @@ pub struct CohortSampler<'a> {
     setback: Option<Setback>,
 }
 
-/// A proposal for a window, in its coordinates, and some draws from the posterior.
-type Guess<'a> = (Space<'a>, Proposal, Vec<Params>);
+/// A proposal for each of a window's modes, in its own coordinates, and some draws from the posterior.
+type Guess<'a> = (Vec<(Space<'a>, Proposal)>, Vec<Params>);
 
 impl<'a> CohortSampler<'a> {
     pub fn new(backtest: &'a Backtest<'a>) -> Self {
@@ -76,6 +81,12 @@ impl<'a> CohortSampler<'a> {
             self.setback.as_ref().filter(|setback| origin <= setback.origin + setback.pause);
         if let Some(failure) = spared.and_then(|setback| setback.failure.clone()) {
             return Err(failure);
+        }
+        // In the days after an extreme one, the posterior can leap to a mode that no live cohort has.
+        let window = self.backtest.data.window(self.backtest.days_of(origin));
+        if extreme_day(&window).is_some_and(|day| day + UNSETTLED_DAYS >= window.days()) {
+            support.clear();
+            cohorts.clear();
         }
         let is_short = |support: &Support| total_ess(support) < self.backtest.least_ess;
         let attempt = |attempt: usize| {
@@ -112,9 +123,12 @@ impl<'a> CohortSampler<'a> {
             origin as u64,
         ));
         // The live cohorts show where the posterior lies, unless a shock has worn them all out.
+        // They do not show a mode that they have missed, and one proposal cannot follow two.
         let informed = attempt != FRESH_ATTEMPT
+            && extreme_day(&setting.data).is_none()
+            && support.iter().all(|(members, _)| members.modes == 1)
             && total_ess(support) >= (INFORMED_ESS * backtest.spec.roles.len()) as f64;
-        let (space, proposal, probes) =
+        let (modes, probes) =
             if informed { from_support(&setting, support)? } else { from_scratch(&setting, seed)? };
         let references: Vec<&Params> = probes.iter().collect();
         // No cohort outlives its first window.
@@ -135,13 +149,7 @@ impl<'a> CohortSampler<'a> {
             },
             || {
                 let equation = measures::equation(&setting, &references, backtest.horizon)?;
-                draw_members(
-                    &setting,
-                    (&space, &proposal),
-                    size.next_power_of_two(),
-                    seed,
-                    equation,
-                )
+                draw_members(&setting, &modes, size.next_power_of_two(), seed, equation)
             },
         );
         let sharing = sharing?;
@@ -168,12 +176,17 @@ fn while_measures_last(data: &Data, window: usize) -> usize {
     later.nth(data.measures.count_measured(0..window)).map_or(usize::MAX, |day| day + 1 - window)
 }
 
+fn extreme_day(data: &Data) -> Option<usize> {
+    last_extreme_day(data, Tuning::FULL.basins.extreme_day)
+}
+
 fn from_scratch<'a>(setting: &Setting<'a>, seed: u64) -> Result<Guess<'a>> {
-    let mut adapter = Adapter::new(setting, seed)?;
-    adapter.rough = true;
-    adapter.adapt()?;
-    let probes = adapter.typical(PROBES).iter().map(|candidate| candidate.params.clone()).collect();
-    Ok((adapter.target.space, adapter.proposal.for_cohort(), probes))
+    let modes = adapt_to_modes(setting, seed, true, &Tuning::FULL)?;
+    let each = PROBES.div_ceil(modes.len());
+    let probes = modes.iter().flat_map(|(adapter, _)| adapter.typical_params(each)).collect();
+    let proposals =
+        modes.into_iter().map(|(adapter, _)| (adapter.target.space, adapter.proposal.for_cohort()));
+    Ok((proposals.collect(), probes))
 }
 
 fn from_support<'a>(setting: &Setting<'a>, support: &Support) -> Result<Guess<'a>> {
@@ -198,34 +211,44 @@ fn from_support<'a>(setting: &Setting<'a>, support: &Support) -> Result<Guess<'a
         log_posteriors: Vec::new(),
         weights,
     };
-    let proposal =
-        Proposal::fit(&space, &sample, (&Matrix::zeros(space.dimension()), None), MOST_PARTS);
-    Ok((space, proposal.for_cohort(), probes))
+    let proposal = Proposal::fit(
+        &space,
+        &sample,
+        (&Matrix::zeros(space.dimension()), None),
+        MOST_PARTS,
+        &Tuning::FULL,
+    );
+    Ok((vec![(space, proposal.for_cohort())], probes))
 }
 
+/// Each mode gets `size` draws. It keeps to its own region, so its weights need no other proposal.
 fn draw_members(
     setting: &Setting,
-    (space, proposal): (&Space, &Proposal),
+    modes: &[(Space, Proposal)],
     size: usize,
     seed: u64,
     measure_equation: Option<MeasureEquation>,
 ) -> Result<Members> {
     let monitor: &Monitor = setting.monitor;
-    let candidates = proposal.draw_evenly(space, size, seed);
+    let candidates: Vec<_> = modes
+        .iter()
+        .flat_map(|(space, proposal)| proposal.draw_evenly(space, size, seed))
+        .collect();
     let possible: Vec<usize> =
-        (0..size).filter(|&index| candidates[index].log_prior.is_finite()).collect();
+        (0..candidates.len()).filter(|&index| candidates[index].log_prior.is_finite()).collect();
     let draws: Vec<&Params> = possible.iter().map(|&index| &candidates[index].params).collect();
     let order = pick(&possible, &batches(setting, &draws).concat());
     let place = |&index: &usize| {
         let mut white = Vec::new();
-        proposal.moments.whiten(&candidates[index].point, &mut white);
-        Place { white, in_first_half: index < size / 2 }
+        modes[index / size].1.moments.whiten(&candidates[index].point, &mut white);
+        Place { white, in_first_half: index % size < size / 2 }
     };
     let ordered = || order.iter().map(|&index| &candidates[index]);
     let defaults = ScaledDefaults::new(setting.spec, &setting.data);
     Ok(Members {
         measure_centre: setting.data.measures.centre(),
         measure_equation,
+        modes: modes.len(),
         places: order.iter().map(place).collect(),
         innovations: Innovation::for_draws(
             setting.spec,
@@ -233,7 +256,10 @@ fn draw_members(
             monitor,
         )?,
         draws: ordered().map(|one| one.params.clone()).collect(),
-        values: ordered().map(|one| space.decode(&one.point).0).collect(),
+        values: order
+            .iter()
+            .map(|&index| modes[index / size].0.decode(&candidates[index].point).0)
+            .collect(),
         log_ratios: ordered()
             .map(|one| one.log_prior - one.log_proposal - defaults.log_density(&one.params))
             .collect(),

@@ -1,14 +1,13 @@
 //! Adaptive multiple importance sampling (Cornuet, Marin, Mira and Robert 2012): each round's
 //! points are weighted against the mixture of all the rounds' proposals, and all fit the next.
 
+use super::basins::Basin;
 use super::mixture::Moments;
 use super::proposal::Proposal;
-use super::space::Space;
+use super::slopes;
 use super::surrogate::Surrogate;
 use super::target::{Candidate, Target};
-use super::{mode, slopes};
 use crate::control::Result;
-use crate::filter::grid::Setting;
 use crate::filter::likelihood::sufficient_tier;
 use crate::math::lanes::MAX_LANES;
 use crate::math::roots::solve_increasing;
@@ -45,44 +44,23 @@ pub struct Adapter<'a> {
     laplace: Option<Moments>,
 }
 
-/// At this efficiency one proposal for each draw is ample, so further rounds would not repay.
-const GOOD_EFFICIENCY: f64 = 0.6;
-/// From this efficiency on, a round's draws lie in the posterior.
-const FAIR_EFFICIENCY: f64 = 0.2;
-/// Below this the chains would need more steps for each draw than further rounds cost.
-const POOR_EFFICIENCY: f64 = 0.05;
-/// A round must beat the best efficiency by this factor to count as progress, and not as noise.
-const PROGRESS: f64 = 1.15;
-/// Rounds without progress after which a fair proposal, or a poor one, is accepted.
-const FAIR_PATIENCE: usize = 2;
-const POOR_PATIENCE: usize = 4;
-/// After this many rounds the chains make do with the proposal, and take more steps.
-const MOST_ROUNDS: usize = 16;
-/// The first round has this many draws for each coordinate, which is enough for a covariance.
-const DRAWS_PER_COORDINATE: usize = 64;
-/// The least and the most draws in the first round. Fewer would leave lanes and threads idle.
-const FIRST_ROUND: (usize, usize) = (192, 1024);
-/// Later rounds grow by half, up to about twice the draws of a default fit.
-const LARGEST_ROUND: usize = 8192;
-/// The most parts of the proposal. Each adds to the cost of every candidate's density.
-const MOST_PARTS: usize = 16;
 /// The tier is checked on the extremes of this many posterior draws.
 pub const TIER_SAMPLE: usize = 128;
 /// A tier is checked on this many posterior draws, which fill the widest register.
 pub const PROBES: usize = 16;
 
 impl<'a> Adapter<'a> {
-    /// Starts from the mode, at a tier that is accurate there.
-    pub fn new(setting: &Setting<'a>, seed: u64) -> Result<Self> {
-        let space = Space::new(setting.spec, &setting.data)?;
-        let mut target = Target::new(*setting, space);
-        let mode = mode::search(&mut target)?;
-        let count = target.space.dimension() - target.space.curved_dimension();
-        let laplace =
-            if slopes::MANY.contains(&count) { slopes::laplace(&target, &mode)? } else { None };
+    /// Starts from the normal approximation at a mode.
+    pub fn new(Basin { target, mode }: Basin<'a>, seed: u64) -> Result<Self> {
+        let (count, tuning) =
+            (target.space.dimension() - target.space.curved_dimension(), target.tuning);
+        let many = (tuning.slopes.many.0..=tuning.slopes.many.1).contains(&count);
+        let laplace = if many { slopes::laplace(&target, &mode)? } else { None };
         let proposal = match laplace.clone() {
-            Some(Moments { centre, covariance, .. }) => Proposal::around(centre, covariance),
-            None => Proposal::around(mode.point, mode.covariance),
+            Some(Moments { centre, covariance, .. }) => {
+                Proposal::around(centre, covariance, tuning)
+            }
+            None => Proposal::around(mode.point, mode.covariance, tuning),
         };
         Ok(Self {
             target,
@@ -102,21 +80,31 @@ impl<'a> Adapter<'a> {
         normalised(&self.pool.iter().map(Candidate::log_weight).collect::<Vec<_>>())
     }
 
+    /// The pool's estimate of the log marginal likelihood.
+    pub fn log_evidence(&self) -> f64 {
+        log_sum_exp(self.pool.iter().map(Candidate::log_weight))
+    }
+
     /// Draws that are roughly from the posterior.
     pub fn typical(&self, count: usize) -> Vec<&Candidate> {
         systematic(&self.weights(), count).into_iter().map(|index| &self.pool[index]).collect()
     }
 
+    pub fn typical_params(&self, count: usize) -> Vec<Params> {
+        self.typical(count).iter().map(|one| one.params.clone()).collect()
+    }
+
     /// Runs rounds until the proposal is good or has stopped improving.
     pub fn adapt(&mut self) -> Result<()> {
-        let dimension = self.target.space.dimension();
+        let (dimension, tuning) = (self.target.space.dimension(), self.target.tuning.rounds);
         let mut size = if dimension == 0 {
             1
         } else {
-            (DRAWS_PER_COORDINATE * dimension).clamp(FIRST_ROUND.0, FIRST_ROUND.1)
+            (tuning.draws_per_coordinate * dimension)
+                .clamp(tuning.first_round.0, tuning.first_round.1)
         };
         let (mut best, mut stalled, mut tier_checked) = (0.0, 0, false);
-        for round in 0..MOST_ROUNDS {
+        for round in 0..tuning.most_rounds {
             self.rounds_drawn += 1;
             let purpose = format!("round {}", self.rounds_drawn);
             let (mut drawn, pass_rate) =
@@ -134,30 +122,24 @@ impl<'a> Adapter<'a> {
             self.typical(3).iter().try_for_each(|one| self.target.check_zeros(&one.params))?;
             // The tier is checked early, since a run at too low a one is wasted, but not on draws
             // far from the posterior.
-            if round > 0
-                && self.efficiency > FAIR_EFFICIENCY
-                && !std::mem::replace(&mut tier_checked, true)
-                && !self.confirm_tier(
-                    &self
-                        .typical(TIER_SAMPLE)
-                        .iter()
-                        .map(|one| one.params.clone())
-                        .collect::<Vec<_>>(),
-                )?
-            {
-                return self.adapt();
+            if round > 0 && self.efficiency > tuning.fair_efficiency && !tier_checked {
+                tier_checked = true;
+                let accurate = self.confirm_tier(&self.typical_params(TIER_SAMPLE))?;
+                if !accurate {
+                    return self.adapt();
+                }
             }
-            stalled = if self.efficiency > PROGRESS * best { 0 } else { stalled + 1 };
+            stalled = if self.efficiency > tuning.progress * best { 0 } else { stalled + 1 };
             best = self.efficiency.max(best);
             let settled = self.efficiency
-                > if self.rough { FAIR_EFFICIENCY } else { GOOD_EFFICIENCY }
-                || (stalled >= FAIR_PATIENCE && self.efficiency > FAIR_EFFICIENCY)
-                || (stalled >= POOR_PATIENCE && self.efficiency > POOR_EFFICIENCY);
+                > if self.rough { tuning.fair_efficiency } else { tuning.good_efficiency }
+                || (stalled >= tuning.fair_patience && self.efficiency > tuning.fair_efficiency)
+                || (stalled >= tuning.poor_patience && self.efficiency > tuning.poor_efficiency);
             if dimension == 0 || (settled && self.rounds.len() >= 2) {
                 break;
             }
             if round > 0 {
-                size = (3 * size / 2).next_multiple_of(MAX_LANES).min(LARGEST_ROUND);
+                size = (3 * size / 2).next_multiple_of(MAX_LANES).min(tuning.largest_round);
             }
         }
         Ok(())
@@ -196,9 +178,10 @@ impl<'a> Adapter<'a> {
         let most_parts =
             if self.rounds.len() <= 2 { self.rounds.len() } else { 2 * self.rounds.len() - 2 };
         let earlier = (&self.proposal.moments.covariance, self.laplace.as_ref());
+        let Target { space, tuning, .. } = &self.target;
+        let parts = most_parts.min(tuning.rounds.most_parts);
         self.proposal =
-            Proposal::fit(&self.target.space, &sample, earlier, most_parts.min(MOST_PARTS))
-                .screened(&sample);
+            Proposal::fit(space, &sample, earlier, parts, tuning).screened(&sample, tuning.screen);
     }
 
     /// Whether the tier is accurate on these draws. If not it rises, and the pool is emptied.

@@ -3,6 +3,7 @@
 use super::adapt::{Adapter, TIER_SAMPLE};
 use super::proposal::PassRate;
 use super::target::Candidate;
+use super::tuning::Steps;
 use crate::control::Result;
 use crate::filter::grid::Tier;
 use crate::filter::state::State;
@@ -20,11 +21,12 @@ pub struct Effort {
 }
 
 impl Effort {
-    pub fn for_efficiency(efficiency: f64) -> Self {
+    pub fn for_efficiency(efficiency: f64, tuning: &Steps) -> Self {
         Self {
-            independent_steps: (EFFECTIVE_PER_DRAW / efficiency).ceil().clamp(1.0, MOST_STEPS)
-                as usize,
-            local_move: efficiency < LOCAL_BELOW,
+            independent_steps: (tuning.effective_per_draw / efficiency)
+                .ceil()
+                .clamp(1.0, tuning.most_steps) as usize,
+            local_move: efficiency < tuning.local_below,
         }
     }
 
@@ -55,26 +57,8 @@ pub struct Run {
 
 /// Multiples of this, less their whole parts, spread the most evenly over (0, 1).
 const GOLDEN_TURN: f64 = 0.618_033_988_749_895;
-/// Chains start from resampled importance draws, so they need little warm-up.
-const WARM_UP: usize = 8;
 /// Proposals evaluated together: enough to sort into alike batches, few enough to stay small.
 const SLAB: usize = 16_384;
-/// The proposals of a local move. With the default four chains they fill the widest register.
-const LOCAL_TRIES: usize = 4;
-/// A local move's scale is log-uniform down to this share of the usual: anywhere, and where sticky.
-const LEAST_SCALES: (f64, f64) = (0.1, 0.02);
-/// Each kept draw gets enough proposals to be worth this many independent draws.
-const EFFECTIVE_PER_DRAW: f64 = 0.5;
-/// The most proposals for each draw in the first run. If they are too few, a rerun doubles them.
-const MOST_STEPS: f64 = 16.0;
-/// A proposal less efficient than this misses part of the posterior, so local moves are added.
-const LOCAL_BELOW: f64 = 0.15;
-/// A point at which independent proposals would hold a chain for this many draws gets local moves.
-const STICKY: f64 = 3.5;
-/// Chains have mixed if repeats inflate the variance of a mean by less than this.
-const MOST_INFLATION: f64 = 3.5;
-/// Nor may they stay anywhere for more draws than this, plus this share of all the draws.
-const LONGEST_STAY: (f64, f64) = (10.0, 0.002);
 
 struct Chain {
     current: Candidate,
@@ -108,7 +92,7 @@ impl Chain {
 
 pub fn run(adapter: &mut Adapter, request: Request, effort: Effort, attempt: usize) -> Result<Run> {
     let (target, proposal) = (&adapter.target, &adapter.proposal);
-    let spec = target.space.spec;
+    let (spec, tuning) = (target.space.spec, &target.tuning.steps);
     let weighed = |&candidate: &&Candidate| Candidate {
         log_proposal: proposal.log_density(&candidate.point, &mut Vec::new()),
         ..candidate.clone()
@@ -131,7 +115,7 @@ pub fn run(adapter: &mut Adapter, request: Request, effort: Effort, attempt: usi
         adapter.typical(2 * request.chains).chunks(2).enumerate().map(start).collect();
     let fixed = target.space.dimension() == 0;
     let steps = if fixed { 0 } else { effort.independent_steps };
-    let (sweeps, per_sweep) = (WARM_UP + request.draws, request.chains * steps);
+    let (sweeps, per_sweep) = (tuning.warm_up + request.draws, request.chains * steps);
     let slab_sweeps = (SLAB / per_sweep.max(1)).max(1);
     target.setting.monitor.expect(sweeps * per_sweep);
 
@@ -150,7 +134,7 @@ pub fn run(adapter: &mut Adapter, request: Request, effort: Effort, attempt: usi
         let sticky = if effort.local_move {
             f64::NEG_INFINITY
         } else {
-            usual + (STICKY * steps as f64).ln()
+            usual + (tuning.sticky * steps as f64).ln()
         };
         let mut candidates = drawn.iter();
         for sweep in slab {
@@ -163,7 +147,7 @@ pub fn run(adapter: &mut Adapter, request: Request, effort: Effort, attempt: usi
                 let (tried, made) = move_locally(adapter, &mut chains, sticky)?;
                 local = (local.0 + tried, local.1 + made);
             }
-            for chain in chains.iter_mut().filter(|_| sweep >= WARM_UP) {
+            for chain in chains.iter_mut().filter(|_| sweep >= tuning.warm_up) {
                 let (before, params) = (chain.values.len(), &chain.current.params);
                 chain.values.extend(spec.roles.iter().map(|&role| params.get(role)));
                 // With a prior on the integers, a move can leave every value as it was.
@@ -202,7 +186,7 @@ pub fn run(adapter: &mut Adapter, request: Request, effort: Effort, attempt: usi
         .marginals
         .iter()
         .any(|(_, prior)| prior.fixed().is_none() && !prior.is_integer());
-    let mixed = !continuous || moved_freely(&chains);
+    let mixed = !continuous || moved_freely(&chains, tuning);
     let values: Vec<f64> = chains.iter().flat_map(|chain| &chain.values).copied().collect();
     Ok(Run {
         visited: values
@@ -227,24 +211,25 @@ pub fn run(adapter: &mut Adapter, request: Request, effort: Effort, attempt: usi
 /// It is made only among points whose log weight is above `least`. The posterior restricted to that
 /// set is invariant under it, and so the whole posterior is. Gives the moves tried and made.
 fn move_locally(adapter: &Adapter, chains: &mut [Chain], least: f64) -> Result<(usize, usize)> {
+    let tuning = &adapter.target.tuning.steps;
     let (moments, mut points) = (&adapter.proposal.moments, Vec::new());
     let mut stuck: Vec<&mut Chain> =
         chains.iter_mut().filter(|chain| chain.current.log_weight() > least).collect();
     if stuck.is_empty() {
         return Ok((0, 0));
     }
-    let least_scale = if least.is_finite() { LEAST_SCALES.1 } else { LEAST_SCALES.0 };
+    let least_scale = if least.is_finite() { tuning.least_scales.1 } else { tuning.least_scales.0 };
     for Chain { current, rng, .. } in stuck.iter_mut() {
         let scale =
             2.0 * least_scale.powf(random::uniform(rng)) / (current.point.len() as f64).sqrt();
         let centre = moments.step(&current.point, scale, rng);
-        points.extend((0..LOCAL_TRIES).map(|_| moments.step(&centre, scale, rng)));
+        points.extend((0..tuning.local_tries).map(|_| moments.step(&centre, scale, rng)));
     }
     let (mut tries, mut moves) = (adapter.target.at(points)?, 0);
     for one in &mut tries {
         one.log_proposal = adapter.proposal.log_density(&one.point, &mut Vec::new());
     }
-    for (chain, tries) in stuck.iter_mut().zip(tries.chunks(LOCAL_TRIES)) {
+    for (chain, tries) in stuck.iter_mut().zip(tries.chunks(tuning.local_tries)) {
         let density = |one: &Candidate| {
             if one.log_weight() > least { one.log_posterior } else { f64::NEG_INFINITY }
         };
@@ -260,12 +245,12 @@ fn move_locally(adapter: &Adapter, chains: &mut [Chain], least: f64) -> Result<(
 }
 
 /// Stays inflate the variance of a mean by the mean of their squares over their mean.
-fn moved_freely(chains: &[Chain]) -> bool {
+fn moved_freely(chains: &[Chain], tuning: &Steps) -> bool {
     let stays = || chains.iter().flat_map(|chain| &chain.stays).map(|&stay| stay as f64);
     let draws: f64 = stays().sum();
     let longest = stays().fold(0.0, f64::max);
-    stays().map(|stay| stay * stay).sum::<f64>() < MOST_INFLATION * draws
-        && longest < LONGEST_STAY.0 + LONGEST_STAY.1 * draws
+    stays().map(|stay| stay * stay).sum::<f64>() < tuning.most_inflation * draws
+        && longest < tuning.longest_stay.0 + tuning.longest_stay.1 * draws
 }
 
 /// The log of the mean importance weight, and its standard error.

@@ -2,6 +2,7 @@
 
 use std::f64::consts::PI;
 
+use super::tuning::Shape;
 use crate::math::dense::{Cholesky, Matrix, dot};
 use crate::math::random::{self, Stream};
 use crate::math::special::{chi_squared_quantile, ln_gamma, normal_quantile};
@@ -106,21 +107,19 @@ impl Component {
 #[derive(Debug, Clone)]
 pub struct StudentMixture(Vec<Component>);
 
-/// The share of a wide, heavy-tailed component, which bounds the importance weights.
-const DEFENSIVE: f64 = 0.08;
-/// Its degrees of freedom are the fewest that leave it a variance.
-const DEFENSIVE_DEGREES: f64 = 3.0;
-/// It is this much wider than the posterior, so that it covers what the other parts miss.
-const DEFENSIVE_SCALE: f64 = 1.4;
-
 impl StudentMixture {
     /// `whole` covers all the parts.
-    pub fn new(whole: &Moments, parts: Vec<(f64, Moments)>) -> Self {
+    pub fn new(whole: &Moments, parts: Vec<(f64, Moments)>, tuning: &Shape) -> Self {
         let degrees = 6.0 + 1.5 * whole.centre.len() as f64;
-        let part =
-            |(weight, moments)| Component::new((1.0 - DEFENSIVE) * weight, moments, degrees, 1.0);
-        let defensive =
-            Component::new(DEFENSIVE, whole.clone(), DEFENSIVE_DEGREES, DEFENSIVE_SCALE);
+        let part = |(weight, moments)| {
+            Component::new((1.0 - tuning.defensive) * weight, moments, degrees, 1.0)
+        };
+        let defensive = Component::new(
+            tuning.defensive,
+            whole.clone(),
+            tuning.defensive_degrees,
+            tuning.defensive_scale,
+        );
         Self(parts.into_iter().map(part).chain([defensive]).collect())
     }
 
@@ -142,8 +141,9 @@ impl StudentMixture {
                 part.scale,
             )
         };
-        let parts =
-            parts.iter().map(|part| remade(part, (1.0 - 0.5 * DEFENSIVE) / (1.0 - DEFENSIVE), 2.0));
+        let parts = parts.iter().map(|part| {
+            remade(part, (1.0 - 0.5 * defensive.weight) / (1.0 - defensive.weight), 2.0)
+        });
         Self(parts.chain([remade(defensive, 0.5, 1.0)]).collect())
     }
 

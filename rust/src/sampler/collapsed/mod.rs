@@ -1,33 +1,42 @@
 //! The collapsed sampler: Metropolis-Hastings on the parameters alone, with the volatility path
 //! integrated out by the grid filter.
 //!
-//! It finds the mode, adapts a proposal by importance sampling, and then runs independence chains.
-//! Their proposals do not depend on the chain, so they fill SIMD lanes and threads.
+//! It finds the modes, adapts a proposal to each by importance sampling, and then runs independence
+//! chains. Their proposals do not depend on the chain, so they fill SIMD lanes and threads.
 
 mod adapt;
+mod basins;
 mod chains;
+mod merge;
 mod mixture;
 mod mode;
 mod proposal;
+mod region;
 mod screen;
 mod slopes;
 mod space;
+mod starts;
 mod surrogate;
 mod target;
 #[cfg(test)]
 mod tests;
 mod transport;
+mod tuning;
 
 pub use adapt::{Adapter, PROBES, WeightedSample};
 pub use mode::search_from as search_mode_from;
 pub use proposal::Proposal;
 pub use space::Space;
+pub use starts::last_extreme_day;
 pub use target::{Candidate, Target};
+pub use tuning::Tuning;
 
 use super::{Chains, Request};
 use crate::control::Result;
 use crate::filter::grid::{Setting, Tier};
 use crate::filter::state::{self, State};
+use crate::math::random;
+use crate::math::weights::normalised;
 use crate::model::Params;
 
 pub struct Collapsed {
@@ -40,28 +49,80 @@ pub struct Collapsed {
     pub evidence: (f64, f64),
     /// How many likelihoods it took.
     pub evaluations: usize,
+    /// Each mode's share of the posterior.
+    pub shares: Vec<f64>,
+    /// Whether every mode that was found has been sampled well.
+    pub settled: bool,
 }
 
-/// Runs of the chains, each more cautious than the last, before the result stands as it is.
-const MOST_RUNS: usize = 4;
+/// An adapted proposal for each mode that matters, with a first estimate of that mode's share.
+/// A `rough` one is only to start a backtest off.
+pub fn adapt_to_modes<'a>(
+    setting: &Setting<'a>,
+    seed: u64,
+    rough: bool,
+    tuning: &'a Tuning,
+) -> Result<Vec<(Adapter<'a>, f64)>> {
+    let mut adapters = Vec::new();
+    for (index, basin) in basins::explore(setting, tuning)?.into_iter().enumerate() {
+        let own_seed = if index == 0 {
+            seed
+        } else {
+            rand::RngExt::random(&mut random::stream(seed, "mode", index as u64))
+        };
+        let mut adapter = Adapter::new(basin, own_seed)?;
+        adapter.rough = rough;
+        adapter.adapt()?;
+        adapters.push(adapter);
+    }
+    let shares = normalised(&adapters.iter().map(Adapter::log_evidence).collect::<Vec<_>>());
+    let mut modes: Vec<_> = adapters.into_iter().zip(shares).collect();
+    modes.sort_by(|a, b| b.1.total_cmp(&a.1));
+    modes.retain(|(_, share)| *share >= tuning.basins.least_share);
+    Ok(modes)
+}
 
-pub fn sample(setting: &Setting, request: Request) -> Result<Collapsed> {
-    let mut adapter = Adapter::new(setting, request.seed)?;
-    adapter.adapt()?;
-    let mut effort = chains::Effort::for_efficiency(adapter.efficiency);
+pub fn sample(setting: &Setting, request: Request, tuning: &Tuning) -> Result<Collapsed> {
+    let mut modes = adapt_to_modes(setting, request.seed, false, tuning)?;
+    let (mut runs, mut settled) = (Vec::new(), true);
+    let spare = if modes.len() == 1 { 0.0 } else { tuning.basins.spare_draws };
+    for (adapter, share) in &mut modes {
+        let portion = if spare == 0.0 { 1.0 } else { *share + spare };
+        let draws = (portion * request.draws as f64).ceil() as usize;
+        let (run, mixed) =
+            run_until_mixed(adapter, Request { draws, seed: adapter.seed, ..request })?;
+        runs.push(run);
+        settled &= mixed;
+    }
+    let tier = runs.iter().map(|run| run.tier).max().expect("there is a mode");
+    let (evidence, shares) = (merge::evidence(&runs), merge::shares(&runs));
+    let (chains, stays) = merge::chains(runs, setting.spec, request, tier);
+    let (draws, mut states): (Vec<Params>, Vec<State>) = stays.into_iter().unzip();
+    state::fill_in(&setting.at(tier), &draws, &mut states)?;
+    let evaluations = modes[0].0.target.evaluations();
+    Ok(Collapsed { chains, states, tier, evidence, evaluations, shares, settled })
+}
+
+/// Runs the chains, each time with more care, and says whether the last run was sound.
+fn run_until_mixed(adapter: &mut Adapter, request: Request) -> Result<(chains::Run, bool)> {
+    let tuning = adapter.target.tuning.steps;
+    let mut effort = chains::Effort::for_efficiency(adapter.efficiency, &tuning);
     for attempt in 1.. {
-        let mut run = chains::run(&mut adapter, request, effort, attempt)?;
+        let mut run = chains::run(adapter, request, effort, attempt)?;
         let accurate = adapter.confirm_tier(&run.visited)?;
-        if attempt == MOST_RUNS || (accurate && run.mixed) {
-            let (draws, mut states): (Vec<Params>, Vec<State>) = run.stays.into_iter().unzip();
-            state::fill_in(&setting.at(run.tier), &draws, &mut states)?;
-            return Ok(Collapsed {
-                chains: run.chains,
-                states,
-                tier: run.tier,
-                evidence: run.evidence,
-                evaluations: adapter.target.evaluations(),
-            });
+        if std::env::var("SVRS_TRACE").is_ok() {
+            eprintln!(
+                "   run {attempt} eff {:.2} {effort:?} acc {accurate} mixed {} {:?} {:.2?} evals {}",
+                adapter.efficiency,
+                run.mixed,
+                run.tier,
+                run.evidence,
+                adapter.target.evaluations()
+            );
+        }
+        let sound = accurate && run.mixed;
+        if sound || attempt == tuning.most_runs {
+            return Ok((run, sound));
         }
         if accurate {
             adapter.learn(std::mem::take(&mut run.proposed), run.log_normaliser);

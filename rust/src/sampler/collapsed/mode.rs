@@ -5,46 +5,21 @@
 
 use super::target::{Candidate, Target};
 use crate::control::Result;
-use crate::filter::grid::typical_log_variance;
 use crate::filter::likelihood::log_likelihood_parts;
 use crate::math::dense::{Matrix, dot};
-use crate::math::random;
-use crate::model::prior::Target as PriorTarget;
-use crate::model::{Data, Params, Role, mean};
+use crate::model::Params;
 use crate::refuse;
 
-/// `kappa / (1 - phi)` in most real series.
-const USUAL_LONG_RUN: f64 = 0.75;
-
+#[derive(Clone)]
 pub struct Mode {
     pub point: Vec<f64>,
     pub covariance: Matrix,
+    pub log_posterior: f64,
 }
 
-/// The most that one step may move a coordinate.
-const LONGEST_STEP: f64 = 3.0;
-/// The search stops after this many steps. Importance sampling makes up for a rough mode.
-const MOST_STEPS: usize = 60;
-/// The width of the first finite differences, before anything is known of the posterior's sds.
-const FIRST_DIFFERENCE: f64 = 0.05;
-/// Later differences span this many sds: enough to rise above float32 noise, and still local.
-const DIFFERENCE_SDS: f64 = 0.3;
-/// The search ends when the mode is within this squared distance, in sds.
-const NEAR_ENOUGH: f64 = 0.3;
-/// It also ends when a step gains less than this, which is the filter's own tolerance.
-const LEAST_GAIN: f64 = 0.02;
-/// The line search tries a register's worth of lengths at once, each this share of the last.
-const BACKTRACK: f64 = 0.65;
-
-/// Finds the mode, and moves the origin of the target's `mu` to it.
-pub fn search(target: &mut Target) -> Result<Mode> {
-    search_from(target, starting_points(target)?)
-}
-
-/// Climbs from the highest of `starts`.
+/// Climbs from the highest of `starts`, and moves the origin of the target's `mu` to the mode.
 pub fn search_from(target: &mut Target, starts: Vec<Vec<f64>>) -> Result<Mode> {
-    let dimension = target.space.dimension();
-    let mut best = best_of(target.at(starts.clone())?);
+    let best = best_of(target.at(starts.clone())?);
     if !best.log_posterior.is_finite() {
         if let Some(tier) = target.setting.tier.next() {
             target.setting.tier = tier;
@@ -56,9 +31,19 @@ pub fn search_from(target: &mut Target, starts: Vec<Vec<f64>>) -> Result<Mode> {
             target.setting.level
         );
     }
-    let mut steps = vec![FIRST_DIFFERENCE; dimension];
+    climb(target, best, |_| false)
+}
+
+/// Climbs from an evaluated point to a mode, or until `has_arrived` says so of a point on the way.
+pub fn climb(
+    target: &mut Target,
+    mut best: Candidate,
+    has_arrived: impl Fn(&Candidate) -> bool,
+) -> Result<Mode> {
+    let (dimension, tuning) = (target.space.dimension(), target.tuning.search);
+    let mut steps = vec![tuning.first_difference; dimension];
     let mut covariance = Matrix::zeros(dimension);
-    for _ in 0..if dimension == 0 { 0 } else { MOST_STEPS } {
+    for _ in 0..if dimension == 0 { 0 } else { tuning.most_steps } {
         let values = target.space.decode(&best.point).0;
         target.space.recentre(&values);
         best.point = target.space.encode(&values);
@@ -69,7 +54,8 @@ pub fn search_from(target: &mut Target, starts: Vec<Vec<f64>>) -> Result<Mode> {
         covariance = factor.inverse();
         let mut too_coarse = false;
         for (index, step) in steps.iter_mut().enumerate() {
-            let suited = (DIFFERENCE_SDS / information[(index, index)].sqrt()).clamp(1e-5, 0.3);
+            let suited =
+                (tuning.difference_sds / information[(index, index)].sqrt()).clamp(1e-5, 0.3);
             too_coarse |= *step > 8.0 * suited;
             *step = suited;
         }
@@ -77,23 +63,26 @@ pub fn search_from(target: &mut Target, starts: Vec<Vec<f64>>) -> Result<Mode> {
         if too_coarse {
             continue;
         }
-        if dot(&gradient, &direction) < NEAR_ENOUGH {
+        if dot(&gradient, &direction) < tuning.near_enough {
             break;
         }
         let longest = direction.iter().fold(0.0, |longest: f64, step| longest.max(step.abs()));
-        let first = (LONGEST_STEP / longest).min(8.0);
+        let first = (tuning.longest_step / longest).min(8.0);
         let along = |index: i32| {
-            let length = first * BACKTRACK.powi(index);
+            let length = first * tuning.backtrack.powi(index);
             best.point.iter().zip(&direction).map(|(at, step)| at + length * step).collect()
         };
         let next = best_of(target.at((0..16).map(along).collect())?);
-        if next.log_posterior < best.log_posterior + LEAST_GAIN {
+        if next.log_posterior < best.log_posterior + tuning.least_gain {
             break;
         }
         target.check_zeros(&next.params)?;
         best = next;
+        if has_arrived(&best) {
+            break;
+        }
     }
-    Ok(Mode { point: best.point, covariance })
+    Ok(Mode { point: best.point, covariance, log_posterior: best.log_posterior })
 }
 
 fn best_of(candidates: Vec<Candidate>) -> Candidate {
@@ -140,88 +129,4 @@ fn derivatives(target: &Target, at: &Candidate, steps: &[f64]) -> Result<(Vec<f6
             ((2.0 * at.log_prior - up - down) / (step * step)).max(0.0) + 0.1;
     }
     Ok((gradient, information))
-}
-
-/// A few kinds of volatility around the least-squares mean, and the middle of the priors.
-fn starting_points(target: &Target) -> Result<Vec<Vec<f64>>> {
-    let (space, data) = (&target.space, &target.setting.data);
-    let spec = space.spec;
-    let median = |role: Role| {
-        let marginal = space.priors.marginal(role).expect("each parameter has a prior");
-        match marginal.target {
-            PriorTarget::Square => marginal.quantile(0.5).sqrt(),
-            PriorTarget::Intercept => target.setting.level,
-            PriorTarget::Value => marginal.quantile(0.5),
-        }
-    };
-    let mut middle = spec.params(&spec.roles.iter().map(|&role| median(role)).collect::<Vec<_>>());
-    if !space.priors.log_density(&middle).is_finite() {
-        let mut rng = random::stream(0, "start", 0);
-        middle.ar = space.priors.sample_polynomial(false, &mut rng)?;
-        middle.ma = space.priors.sample_polynomial(true, &mut rng)?;
-    }
-    let mut fitted = middle.clone();
-    least_squares(&mut fitted, data, spec.options.constant);
-    let residuals: Vec<f64> = mean::observations(&fitted, data).map(|day| day.residual).collect();
-    fitted.mu = typical_log_variance(&Data::new(&residuals));
-
-    let mut starts = vec![middle.clone(), Params { mu: fitted.mu, ..middle.clone() }];
-    for (phi, sigma) in [(0.99, 0.1), (0.97, 0.2), (0.9, 0.4), (0.6, 0.15), (0.97, 0.8), (0.5, 1.0)]
-    {
-        // Near phi = 1 a regressor with a mean is a trend, and the search would be caught in a
-        // funnel.
-        if phi > 0.9 && !fitted.gamma.is_empty() {
-            continue;
-        }
-        // A symmetric prior for a skew leaves its sign open.
-        for sign in [1.0, -1.0] {
-            let law =
-                spec.family.parameters.iter().map(|parameter| sign * parameter.typical).collect();
-            let kappa = if spec.options.measure { USUAL_LONG_RUN * (1.0 - phi) } else { 0.0 };
-            starts.push(Params { phi, sigma, law, kappa, ..fitted.clone() });
-        }
-    }
-    let fallback = space.encode(&spec.values(&middle));
-    let encode = |start: &Params| {
-        let typical = spec.family.parameters.iter().map(|parameter| parameter.typical);
-        let allowed = |(index, (&value, typical))| {
-            if spec.allows(Role::Law(index), value) { value } else { typical }
-        };
-        let mut values = spec.values(&Params {
-            law: start.law.iter().zip(typical).enumerate().map(allowed).collect(),
-            ..start.clone()
-        });
-        for ((value, (role, marginal)), middle) in
-            values.iter_mut().zip(&space.priors.marginals).zip(spec.values(&middle))
-        {
-            let (lower, upper) = marginal.bounds();
-            if !(*value > lower && *value < upper
-                || *role == Role::Mu && marginal.target == PriorTarget::Intercept)
-            {
-                *value = middle;
-            }
-        }
-        let point = space.encode(&values);
-        if point.iter().all(|coordinate| coordinate.is_finite()) { point } else { fallback.clone() }
-    };
-    let mut points: Vec<Vec<f64>> = starts.iter().map(encode).collect();
-    points.dedup();
-    Ok(points)
-}
-
-/// Sets the constant and the regression coefficients.
-fn least_squares(params: &mut Params, data: &Data, constant: bool) {
-    let size = usize::from(constant) + params.beta.len();
-    let (mut gram, mut solution, mut row) = (Matrix::zeros(size), vec![0.0; size], Vec::new());
-    for (day, &value) in data.returns.iter().enumerate().filter(|(_, value)| !value.is_nan()) {
-        row.clear();
-        row.extend(data.regressors.row(day).iter().chain(constant.then_some(&1.0)));
-        gram.add_outer(1.0, &row);
-        solution.iter_mut().zip(&row).for_each(|(sum, x)| *sum += x * value);
-    }
-    if let Some(factor) = gram.cholesky() {
-        factor.solve(&mut solution);
-        params.constant = if constant { solution.pop().unwrap_or(0.0) } else { 0.0 };
-        params.beta = solution;
-    }
 }

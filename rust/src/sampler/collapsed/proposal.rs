@@ -8,6 +8,7 @@ use super::slopes;
 use super::space::Space;
 use super::target::Candidate;
 use super::transport::Transport;
+use super::tuning::{Screening, Shape, Tuning};
 use crate::math::dense::{Matrix, dot};
 use crate::math::random::{self, Stream};
 use crate::math::weights::{effective_size, thinned};
@@ -21,6 +22,7 @@ pub struct Proposal {
     transport: Option<Transport>,
     mixture: StudentMixture,
     screen: Option<Screen>,
+    tuning: Shape,
 }
 
 /// The mean chance of passing the screen, which is the constant that the density lacks.
@@ -48,28 +50,16 @@ impl PassRate {
 
 /// Draws that share a random stream.
 const CHUNK: usize = 64;
-/// The mixture is fitted to about this many points at most. More would cost time and not improve
-/// it.
-const MOST_POINTS: f64 = 6000.0;
-/// A transport map is fitted from this effective size on. With less it would follow noise.
-const TRANSPORT_SIZE: f64 = 80.0;
-/// With a screen to thin them, wider tails cost little, so the mixture is widened by this factor.
-const SCREENED_WIDTH: f64 = 1.12;
-/// Between 1.1 and 1.2, a cohort serves the most windows for each draw.
-const COHORT_WIDTH: f64 = 1.15;
-/// A stray draw has a log prior this far below the centre's: odds of ten million to one.
-const STRAY_LOG_PRIOR: f64 = 16.0;
-/// It also lies over six sds out. This is the square, to which each coordinate adds 2.
-const STRAY_DISTANCE: f64 = 36.0;
 
 impl Proposal {
-    pub fn around(centre: Vec<f64>, covariance: Matrix) -> Self {
+    pub fn around(centre: Vec<f64>, covariance: Matrix, tuning: &Tuning) -> Self {
         let moments = Moments::new(centre, covariance);
         Self {
-            mixture: StudentMixture::new(&moments, vec![(1.0, moments.clone())]),
+            mixture: StudentMixture::new(&moments, vec![(1.0, moments.clone())], &tuning.shape),
             moments,
             transport: None,
             screen: None,
+            tuning: tuning.shape,
         }
     }
 
@@ -80,41 +70,48 @@ impl Proposal {
         sample: &WeightedSample,
         (earlier, laplace): (&Matrix, Option<&Moments>),
         most_parts: usize,
+        tuning: &Tuning,
     ) -> Self {
         let (size, curved) = (effective_size(&sample.weights), space.curved_dimension());
-        let kept = thinned(&sample.weights, size.min(MOST_POINTS).recip());
+        let kept = thinned(&sample.weights, size.min(tuning.shape.most_points).recip());
         let points: Vec<&[f64]> = kept.iter().map(|&(index, _)| sample.points[index]).collect();
         let weights: Vec<f64> = kept.iter().map(|&(_, weight)| weight).collect();
         let moments = Moments::of(&points, &weights, space.dimension(), (earlier, 2.0 / size));
         let supported = size as usize / (3 * (curved + 1) * (curved + 2));
         let count = most_parts.min(supported);
-        if size < TRANSPORT_SIZE && laplace.is_none() {
+        let bending =
+            tuning.transport.filter(|bending| size >= bending.transport_size || laplace.is_some());
+        let Some(bending) = bending else {
             let parts = mixture::split(&points, &weights, &moments, curved, count);
-            let mixture = StudentMixture::new(&moments, parts);
-            return Self { mixture, moments, transport: None, screen: None };
-        }
-        let transport = Transport::fit(&points, &weights, space, laplace);
+            let mixture = StudentMixture::new(&moments, parts, &tuning.shape);
+            return Self { mixture, moments, transport: None, screen: None, tuning: tuning.shape };
+        };
+        let transport = Transport::fit(&points, &weights, space, laplace, bending);
         let images = parallel::map_runs(&points, 256, |(), point| transport.forward(point).0);
         let images: Vec<&[f64]> = images.iter().map(Vec::as_slice).collect();
         let unit = Matrix::from_fn(space.dimension(), |row, column| f64::from(row == column));
         let mut whole = Moments::of(&images, &weights, space.dimension(), (&unit, 2.0 / size));
         if laplace.is_some() {
-            whole = slopes::shrunk(&whole, curved, effective_size(&weights));
+            whole = slopes::shrunk(&whole, curved, effective_size(&weights), &tuning.slopes);
         }
         let parts = mixture::split(&images, &weights, &whole, curved, count);
         Self {
-            mixture: StudentMixture::new(&whole, parts),
+            mixture: StudentMixture::new(&whole, parts, &tuning.shape),
             moments,
             transport: Some(transport),
             screen: None,
+            tuning: tuning.shape,
         }
     }
 
     /// Adds a screen, if one helps.
-    pub fn screened(self, sample: &WeightedSample) -> Self {
-        let wider = Self { mixture: self.mixture.widened(SCREENED_WIDTH), ..self.clone() };
-        match Screen::fit(sample, &self.moments, |point, scratch| wider.log_density(point, scratch))
-        {
+    pub fn screened(self, sample: &WeightedSample, screening: Option<Screening>) -> Self {
+        let Some(screening) = screening else { return self };
+        let wider =
+            Self { mixture: self.mixture.widened(screening.screened_width), ..self.clone() };
+        match Screen::fit(sample, &self.moments, screening, |point, scratch| {
+            wider.log_density(point, scratch)
+        }) {
             None => self,
             screen => Self { screen, ..wider },
         }
@@ -123,7 +120,11 @@ impl Proposal {
     /// A proposal for quasi-random draws that are to last while the posterior drifts. It is wider,
     /// and smoother: with no screen, and with thinner tails.
     pub fn for_cohort(self) -> Self {
-        Self { screen: None, mixture: self.mixture.widened(COHORT_WIDTH).lightened(), ..self }
+        Self {
+            screen: None,
+            mixture: self.mixture.widened(self.tuning.cohort_width).lightened(),
+            ..self
+        }
     }
 
     /// The log density of the mixture, and the log chance of passing the screen.
@@ -179,9 +180,9 @@ impl Proposal {
         central_log_prior: f64,
         scratch: &mut Vec<f64>,
     ) -> Candidate {
-        if candidate.log_prior < central_log_prior - STRAY_LOG_PRIOR {
+        if candidate.log_prior < central_log_prior - self.tuning.stray_log_prior {
             self.moments.whiten(&candidate.point, scratch);
-            if dot(scratch, scratch) > STRAY_DISTANCE + 2.0 * scratch.len() as f64 {
+            if dot(scratch, scratch) > self.tuning.stray_distance + 2.0 * scratch.len() as f64 {
                 candidate.log_prior = f64::NEG_INFINITY;
             }
         }

@@ -4,32 +4,10 @@
 use super::adapt::WeightedSample;
 use super::mixture::Moments;
 use super::surrogate::{MOST_DEPTH, depth, emphasis};
+use super::tuning::Screening;
 use crate::math::dense::dot;
 use crate::math::polynomial::Basis;
 use crate::parallel;
-
-/// The least chance of passing, over the usual one, so that a wrong polynomial shuts out no region.
-const LEAST_CHANCE: f64 = 0.15;
-/// Far from the centre a polynomial says little, so the least chance is higher there.
-const LEAST_FAR_CHANCE: f64 = 0.3;
-/// This allows a quartic in seven coordinates. More terms would cost as much as they save.
-const MOST_TERMS: usize = 330;
-/// A higher degree swings too wildly in the tails.
-const MOST_DEGREE: usize = 4;
-/// With fewer points for each term the polynomial would follow their noise.
-const POINTS_PER_TERM: usize = 4;
-/// The fit uses the newest points, up to this many, as they come from the best proposals.
-const MOST_POINTS: usize = 2000;
-/// A screen repays its cost only if it leaves at most this share of the log weights' variance.
-const MOST_UNEXPLAINED: f64 = 0.4;
-/// A polynomial whose errors have less variance than this follows the posterior into its tails, so
-/// the least chances are multiplied by the next number.
-const CLOSE_FIT: f64 = 2e-3;
-const CLOSE_FIT_FLOORS: f64 = 0.35;
-/// The share of the posterior where the chance of passing is capped at 1, and so does no good.
-const CAPPED_SHARE: f64 = 0.02;
-/// The usual chance of passing is at least this, which bounds the tries for each proposal.
-const LEAST_USUAL_CHANCE: f64 = 0.1;
 
 #[derive(Debug, Clone)]
 pub struct Screen {
@@ -38,6 +16,7 @@ pub struct Screen {
     coefficients: Vec<f64>,
     /// The log of the chance that the floors are shares of: about that at the posterior's median.
     log_usual: f64,
+    tuning: Screening,
 }
 
 impl Screen {
@@ -46,6 +25,7 @@ impl Screen {
     pub fn fit(
         sample: &WeightedSample,
         moments: &Moments,
+        tuning: Screening,
         log_density: impl Fn(&[f64], &mut Vec<f64>) -> f64 + Sync,
     ) -> Option<Self> {
         let dimension = moments.centre.len();
@@ -54,11 +34,11 @@ impl Screen {
         let near: Vec<usize> = (0..sample.points.len())
             .rev()
             .filter(|&index| depth(index) < MOST_DEPTH)
-            .take(MOST_POINTS)
+            .take(tuning.most_points)
             .collect();
-        let most_terms = (MOST_TERMS).min(near.len() / POINTS_PER_TERM);
-        let degree =
-            (2..=MOST_DEGREE).rfind(|&degree| Basis::size(dimension, degree) <= most_terms)?;
+        let most_terms = tuning.most_terms.min(near.len() / tuning.points_per_term);
+        let degree = (2..=tuning.most_degree)
+            .rfind(|&degree| Basis::size(dimension, degree) <= most_terms)?;
         let observation = |&index: &usize| {
             let mut white = Vec::new();
             moments.whiten(sample.points[index], &mut white);
@@ -67,7 +47,8 @@ impl Screen {
         let basis = Basis::new(dimension, degree);
         let coefficients =
             basis.fit(&near.iter().map(observation).collect::<Vec<_>>())?.coefficients;
-        let mut screen = Self { moments: moments.clone(), basis, coefficients, log_usual: 0.0 };
+        let mut screen =
+            Self { moments: moments.clone(), basis, coefficients, log_usual: 0.0, tuning };
 
         // The ratios to the density, fitted and true, and the posterior weight.
         let ratio = |scratch: &mut Vec<f64>, &index: &usize| {
@@ -86,7 +67,7 @@ impl Screen {
             ratios.iter().map(|ratio| ratio.2 * (value(ratio) - mean).powi(2)).sum::<f64>()
         };
         let unexplained = variance(|ratio| ratio.1 - ratio.0);
-        if unexplained > MOST_UNEXPLAINED * variance(|ratio| ratio.1) {
+        if unexplained > tuning.most_unexplained * variance(|ratio| ratio.1) {
             return None;
         }
         ratios.sort_by(|a, b| b.0.total_cmp(&a.0));
@@ -99,9 +80,9 @@ impl Screen {
             ratios.iter().find(reaches).map(|ratio| ratio.0)
         };
         let median = exceeded_by(0.5)?;
-        let cap = exceeded_by(CAPPED_SHARE)?.min(median - LEAST_USUAL_CHANCE.ln());
+        let cap = exceeded_by(tuning.capped_share)?.min(median - tuning.least_usual_chance.ln());
         screen.coefficients[0] -= cap;
-        let trust = if unexplained < CLOSE_FIT { CLOSE_FIT_FLOORS } else { 1.0 };
+        let trust = if unexplained < tuning.close_fit { tuning.close_fit_floors } else { 1.0 };
         Some(Self { log_usual: median - cap + trust.ln(), ..screen })
     }
 
@@ -117,7 +98,7 @@ impl Screen {
         let ((log_posterior, distance), dimension) =
             (self.log_posterior(point, scratch), point.len() as f64);
         let far_out = distance > dimension + 4.0 * (2.0 * dimension).sqrt();
-        let least = if far_out { LEAST_FAR_CHANCE } else { LEAST_CHANCE };
+        let least = if far_out { self.tuning.least_far_chance } else { self.tuning.least_chance };
         (log_posterior - log_density).max(self.log_usual + least.ln()).min(0.0)
     }
 }

@@ -2,6 +2,7 @@
 
 use smallvec::SmallVec;
 
+use super::region::Region;
 use crate::control::Result;
 use crate::math::dense::dot;
 use crate::math::roots::solve_increasing;
@@ -66,6 +67,8 @@ pub struct Space<'a> {
     /// The places of polynomials held by their partial autocorrelations, and their sign.
     polynomials: Vec<(std::ops::Range<usize>, f64)>,
     fixed_values: Vec<f64>,
+    /// With several modes, the part of the space that this one keeps to.
+    pub region: Option<Region>,
 }
 
 /// The unit of a cube root. It gives the coordinates of `phi` and `sigma` an sd of about 1.
@@ -172,6 +175,7 @@ impl<'a> Space<'a> {
             free,
             polynomials,
             fixed_values,
+            region: None,
         })
     }
 
@@ -213,6 +217,11 @@ impl<'a> Space<'a> {
 
     pub fn dimension(&self) -> usize {
         self.free.len()
+    }
+
+    /// The coordinates but for that of `mu`. They do not depend on where its origin lies.
+    pub fn shared_axes(&self) -> std::ops::Range<usize> {
+        usize::from(matches!(self.free.first(), Some((_, Map::Level { .. }))))..self.dimension()
     }
 
     /// How many coordinates come before the regression coefficients, which are nearly normal.

@@ -6,6 +6,7 @@
 
 use super::mixture::Moments;
 use super::target::{Candidate, Target};
+use super::tuning::Substitution;
 use crate::control::Result;
 use crate::filter::likelihood::tolerance;
 use crate::math::dense::{Matrix, dot, products};
@@ -13,25 +14,8 @@ use crate::math::polynomial::Basis;
 use crate::math::random;
 use crate::parallel;
 
-/// A lower degree is never accurate enough, and a higher one only follows rounding errors.
-const DEGREES: std::ops::RangeInclusive<usize> = 3..=6;
-/// This allows a sextic in five coordinates, or a quintic in six. A larger fit would cost as much
-/// as it saves.
-const MOST_TERMS: usize = 500;
-/// The fewest points for each term. The spare ones measure the error.
-const LEAST_POINTS_PER_TERM: f64 = 1.5;
-/// Only the newest points are kept, up to this many.
-const MOST_KNOWN: usize = 2000;
-/// The polynomial answers where this many of its standard errors fit within the tolerance.
-const MARGIN: f64 = 5.0;
-/// Past this leverage it is extrapolating, and its standard errors mean little.
-const MOST_LEVERAGE: f64 = 200.0;
-/// Each further degree divides the error by at most about this.
-const GAIN_PER_DEGREE: f64 = 6.0;
 /// A point's leverage is estimated from this many random polynomials, to about a quarter.
 const SKETCHES: usize = 31;
-/// The filter confirms this many answers picked at random, and as many of the least certain.
-const CHECKS: usize = 16;
 
 /// How far a log posterior lies below the top. About 99% of a posterior has a depth under 1.
 pub fn depth(fall: f64, dimension: usize) -> f64 {
@@ -85,20 +69,24 @@ impl Surrogate {
         candidates: &mut [Candidate],
         visible: bool,
     ) -> Result<()> {
+        let Some(tuning) = &target.tuning.surrogate else {
+            return target.evaluate(candidates, visible);
+        };
         let mut pending: Vec<&mut Candidate> =
             candidates.iter_mut().filter(|one| one.log_prior.is_finite()).collect();
         let days = target.setting.data.days();
         // A short series has cheap likelihoods, which only a small polynomial can beat.
-        let most_terms = MOST_TERMS.min(days);
-        let sizes = DEGREES.map(|degree| (degree, Basis::size(target.space.dimension(), degree)));
+        let most_terms = tuning.most_terms.min(days);
+        let sizes = (tuning.degrees.0..=tuning.degrees.1)
+            .map(|degree| (degree, Basis::size(target.space.dimension(), degree)));
         let sizes: Vec<(usize, usize)> = sizes.filter(|&(_, size)| size <= most_terms).collect();
         while !pending.is_empty() {
             let caution = 2f64.powi(self.failed_checks);
-            let allowed = tolerance(days) / MARGIN / caution;
-            let wanted = self.refit(&sizes, allowed);
+            let allowed = tolerance(days) / tuning.margin / caution;
+            let wanted = self.refit(&sizes, allowed, tuning);
             let answers = match &self.polynomial {
                 Some(polynomial) if polynomial.residual_sd < allowed => {
-                    polynomial.at(&pending, MOST_LEVERAGE / caution.powi(2))
+                    polynomial.at(&pending, tuning.most_leverage / caution.powi(2))
                 }
                 _ => vec![(f64::NAN, f64::INFINITY); pending.len()],
             };
@@ -107,13 +95,13 @@ impl Surrogate {
             // If many points are in doubt, some of them may teach the polynomial the rest.
             if let Some(wanted) = wanted.filter(|&wanted| 2 * wanted < doubtful.len()) {
                 let mut rest = doubtful.split_off(wanted);
-                self.filter(target, &mut doubtful, visible)?;
+                self.filter(target, &mut doubtful, visible, tuning)?;
                 sure.append(&mut rest);
             } else {
-                let mut checked = to_check(&mut sure);
+                let mut checked = to_check(&mut sure, tuning);
                 let count = checked.len();
                 checked.append(&mut doubtful);
-                self.filter(target, &mut checked, visible)?;
+                self.filter(target, &mut checked, visible, tuning)?;
                 let agrees = |(one, answer): &(&mut Candidate, Answer)| {
                     (one.log_posterior - one.log_prior - answer.0).abs() <= tolerance(days)
                 };
@@ -136,6 +124,7 @@ impl Surrogate {
         target: &Target,
         candidates: &mut [(&mut Candidate, Answer)],
         visible: bool,
+        tuning: &Substitution,
     ) -> Result<()> {
         target.evaluate(candidates.iter_mut().map(|(candidate, _)| &mut **candidate), visible)?;
         let possible = candidates.iter().filter(|(one, _)| one.log_posterior.is_finite());
@@ -144,16 +133,21 @@ impl Surrogate {
             log_likelihood: one.log_posterior - one.log_prior,
             log_posterior: one.log_posterior,
         }));
-        self.known.drain(..self.known.len().saturating_sub(MOST_KNOWN));
+        self.known.drain(..self.known.len().saturating_sub(tuning.most_known));
         Ok(())
     }
 
     /// Fits again if the known points have grown enough to repay it. `sizes` has each degree with
     /// its number of terms. Gives how many more points would make a better fit, if any would.
-    fn refit(&mut self, sizes: &[(usize, usize)], allowed: f64) -> Option<usize> {
+    fn refit(
+        &mut self,
+        sizes: &[(usize, usize)],
+        allowed: f64,
+        tuning: &Substitution,
+    ) -> Option<usize> {
         let &(highest, _) = sizes.last()?;
         let is_hopeless = |last: &Polynomial| {
-            last.residual_sd > allowed * GAIN_PER_DEGREE.powi((highest - last.degree) as i32)
+            last.residual_sd > allowed * tuning.gain_per_degree.powi((highest - last.degree) as i32)
         };
         if self.polynomial.as_ref().is_some_and(is_hopeless) {
             return None;
@@ -163,7 +157,8 @@ impl Surrogate {
             depth(top.log_posterior - one.log_posterior, top.point.len()) < MOST_DEPTH
         };
         let near: Vec<&Known> = self.known.iter().rev().filter(is_near).collect();
-        let (count, needed) = (near.len(), |size| (LEAST_POINTS_PER_TERM * size as f64) as usize);
+        let (count, needed) =
+            (near.len(), |size| (tuning.least_points_per_term * size as f64) as usize);
         if let Some(&(degree, _)) = sizes.iter().rfind(|&&(_, size)| needed(size) <= count) {
             let is_stale = |last: &Polynomial| last.degree < degree || 3 * last.known <= 2 * count;
             if self.polynomial.as_ref().is_none_or(is_stale) {
@@ -174,15 +169,15 @@ impl Surrogate {
             return None;
         }
         let next = sizes.iter().map(|&(_, size)| needed(size)).find(|&needed| needed > count);
-        Some(next.map_or(count / 2, |next| next - count + next / 16).max(4 * CHECKS))
+        Some(next.map_or(count / 2, |next| next - count + next / 16).max(4 * tuning.checks))
     }
 }
 
 /// Takes out the answers that the filter is to confirm. Candidates come in random order.
-fn to_check<T>(sure: &mut Vec<(T, Answer)>) -> Vec<(T, Answer)> {
-    let mut checked = sure.split_off(sure.len().saturating_sub(CHECKS));
+fn to_check<T>(sure: &mut Vec<(T, Answer)>, tuning: &Substitution) -> Vec<(T, Answer)> {
+    let mut checked = sure.split_off(sure.len().saturating_sub(tuning.checks));
     sure.sort_unstable_by(|a, b| a.1.1.total_cmp(&b.1.1));
-    checked.append(&mut sure.split_off(sure.len().saturating_sub(CHECKS)));
+    checked.append(&mut sure.split_off(sure.len().saturating_sub(tuning.checks)));
     checked
 }
 

@@ -1,8 +1,10 @@
 //! The posterior density in the sampler's coordinates.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::space::Space;
+use super::tuning::Tuning;
 use crate::control::Result;
 use crate::filter::grid::Setting;
 use crate::filter::likelihood::{for_each_draw, log_likelihood_parts};
@@ -34,6 +36,7 @@ impl Candidate {
             .iter()
             .zip(&values)
             .all(|(&role, &value)| space.spec.allows(role, value));
+        let allowed = allowed && space.region.as_ref().is_none_or(|region| region.contains(&point));
         let log_prior = space.priors.log_density(&params) + log_jacobian;
         let log_prior =
             if allowed && log_prior.is_finite() { log_prior } else { f64::NEG_INFINITY };
@@ -52,15 +55,18 @@ impl Candidate {
     }
 }
 
+/// A clone adds to the same count of likelihoods.
+#[derive(Clone)]
 pub struct Target<'a> {
     pub setting: Setting<'a>,
     pub space: Space<'a>,
-    evaluations: AtomicUsize,
+    pub tuning: &'a Tuning,
+    evaluations: Arc<AtomicUsize>,
 }
 
 impl<'a> Target<'a> {
-    pub fn new(setting: Setting<'a>, space: Space<'a>) -> Self {
-        Self { setting, space, evaluations: AtomicUsize::new(0) }
+    pub fn new(setting: Setting<'a>, space: Space<'a>, tuning: &'a Tuning) -> Self {
+        Self { setting, space, tuning, evaluations: Arc::default() }
     }
 
     pub fn evaluations(&self) -> usize {

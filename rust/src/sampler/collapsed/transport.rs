@@ -9,21 +9,15 @@ use smallvec::SmallVec;
 
 use super::mixture::Moments;
 use super::space::Space;
+use super::tuning::Bending;
 use crate::filter::batching::pick;
 use crate::math::dense::{Matrix, dot};
 use crate::math::weights::effective_size;
 
-/// Past this many sds a leading coordinate has no further effect, since the sample says little
-/// there.
-const REACH: f64 = 2.5;
-/// A coefficient is dropped unless its square is this many times its variance, and else shrunk.
-const EVIDENCE: f64 = 2.0;
 /// For small skews, `sinh(asinh(z) + skew)` of a standard normal `z` has these multiples of the
 /// skew as its mean and its skewness.
 const MEAN_PER_SKEW: f64 = 1.355;
 const SKEWNESS_PER_SKEW: f64 = 1.7;
-/// The bound on a skew, and on the slope of a log sd. Larger estimates come from a few outliers.
-const MOST_SLOPE: f64 = 0.4;
 
 type Numbers = SmallVec<[f64; 10]>;
 
@@ -47,6 +41,8 @@ pub struct Transport {
     /// A step for each of them, once whitened, but for the regression coefficients.
     steps: Vec<Step>,
     leading: usize,
+    /// See [`Bending::reach`].
+    reach: f64,
 }
 
 /// The constant, the linear and the quadratic terms. They are about orthonormal in the posterior.
@@ -75,7 +71,13 @@ impl Step {
     }
 
     /// Fits one term at a time to what the others have left. Only `linear` terms enter the log sd.
-    fn fit(mut left: Vec<f64>, rows: &[Numbers], linear: usize, weights: &[f64]) -> Self {
+    fn fit(
+        mut left: Vec<f64>,
+        rows: &[Numbers],
+        linear: usize,
+        weights: &[f64],
+        tuning: Bending,
+    ) -> Self {
         let total: f64 = weights.iter().sum();
         let average = |term: &dyn Fn(usize) -> f64| {
             weights.iter().enumerate().map(|(index, weight)| weight * term(index)).sum::<f64>()
@@ -83,7 +85,7 @@ impl Step {
         };
         let size = effective_size(weights) * total * total;
         let shrunk = |estimate: f64, variance: f64| {
-            estimate * (1.0 - EVIDENCE * variance / size / (estimate * estimate)).max(0.0)
+            estimate * (1.0 - tuning.evidence * variance / size / (estimate * estimate)).max(0.0)
         };
         let mut mean = Numbers::from_elem(0.0, rows[0].len());
         for term in (0..mean.len()).chain([0]) {
@@ -105,14 +107,14 @@ impl Step {
                 _ => {
                     let score =
                         average(&|index| 0.5 * (left[index].powi(2) - 1.0) * rows[index][term]);
-                    shrunk(score, 0.5).clamp(-MOST_SLOPE, MOST_SLOPE)
+                    shrunk(score, 0.5).clamp(-tuning.most_slope, tuning.most_slope)
                 }
             };
             left.iter_mut().zip(rows).for_each(|(left, row)| *left *= (-slope * row[term]).exp());
             log_sd[term] += slope;
         }
         let skewness = shrunk(average(&|index| left[index].powi(3)), 6.0);
-        let skew = (skewness / SKEWNESS_PER_SKEW).clamp(-MOST_SLOPE, MOST_SLOPE);
+        let skew = (skewness / SKEWNESS_PER_SKEW).clamp(-tuning.most_slope, tuning.most_slope);
         Self { mean, log_sd, skew: (skew.sinh(), skew.cosh()) }
     }
 }
@@ -123,6 +125,7 @@ impl Transport {
         weights: &[f64],
         space: &Space,
         laplace: Option<&Moments>,
+        tuning: Bending,
     ) -> Self {
         let (mut order, curved) = (space.leading(), space.curved_dimension());
         let (leading, size) =
@@ -137,17 +140,18 @@ impl Transport {
         let mut rows = vec![terms(&[]); points.len()];
         let fit_step = |axis: usize| {
             let values = whites.iter().map(|white| white[axis]).collect();
-            let step = Step::fit(values, &rows, 1 + axis.min(leading), weights);
+            let step = Step::fit(values, &rows, 1 + axis.min(leading), weights, tuning);
             if axis < leading {
                 for ((white, images), row) in whites.iter().zip(&mut images).zip(&mut rows) {
-                    images.push(step.forward(white[axis], row).0.clamp(-REACH, REACH));
+                    images
+                        .push(step.forward(white[axis], row).0.clamp(-tuning.reach, tuning.reach));
                     *row = terms(images);
                 }
             }
             step
         };
         let steps = (0..curved).map(fit_step).collect();
-        Self { laplace: laplace.cloned(), order, moments, steps, leading }
+        Self { laplace: laplace.cloned(), order, moments, steps, leading, reach: tuning.reach }
     }
 
     /// Takes each step in turn. `visit` changes its coordinate, and gives that coordinate's image.
@@ -156,7 +160,7 @@ impl Transport {
         for (step, value) in self.steps.iter().zip(values) {
             let image = visit(step, value, &row);
             if leading.len() < self.leading {
-                leading.push(image.clamp(-REACH, REACH));
+                leading.push(image.clamp(-self.reach, self.reach));
                 row = terms(&leading);
             }
         }
