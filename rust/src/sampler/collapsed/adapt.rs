@@ -42,6 +42,8 @@ pub struct Adapter<'a> {
     rounds_drawn: usize,
     /// The normal approximation at the mode, if there are many regression coefficients.
     laplace: Option<Moments>,
+    /// The shortest and the longest step at which the tier has proved accurate.
+    confirmed_steps: Option<(f64, f64)>,
 }
 
 /// The tier is checked on the extremes of this many posterior draws.
@@ -73,6 +75,7 @@ impl<'a> Adapter<'a> {
             rounds: Vec::new(),
             rounds_drawn: 0,
             laplace,
+            confirmed_steps: None,
         })
     }
 
@@ -184,10 +187,22 @@ impl<'a> Adapter<'a> {
             Proposal::fit(space, &sample, earlier, parts, tuning).screened(&sample, tuning.screen);
     }
 
+    /// Whether the last check of the tier has covered nearly all of these draws. To check again
+    /// would let one draw in a far tail decide, by chance, on a rerun at several times the cost.
+    pub fn has_confirmed(&self, draws: &[Params]) -> bool {
+        self.confirmed_steps.is_some_and(|(shortest, longest)| {
+            let is_beyond = |draw: &&Params| !(shortest..=longest).contains(&draw.step_sd());
+            let beyond = draws.iter().filter(is_beyond).count();
+            beyond as f64 <= self.target.tuning.steps.most_unconfirmed * draws.len() as f64
+        })
+    }
+
     /// Whether the tier is accurate on these draws. If not it rises, and the pool is emptied.
     pub fn confirm_tier(&mut self, probes: &[Params]) -> Result<bool> {
         let tier = sufficient_tier(&self.target.setting, &probes.iter().collect::<Vec<_>>())?;
-
+        let steps = || probes.iter().map(Params::step_sd);
+        self.confirmed_steps =
+            Some((steps().fold(f64::INFINITY, f64::min), steps().fold(0.0, f64::max)));
         if tier == self.target.setting.tier {
             return Ok(true);
         }

@@ -109,17 +109,7 @@ fn run_until_mixed(adapter: &mut Adapter, request: Request) -> Result<(chains::R
     let mut effort = chains::Effort::for_efficiency(adapter.efficiency, &tuning);
     for attempt in 1.. {
         let mut run = chains::run(adapter, request, effort, attempt)?;
-        let accurate = adapter.confirm_tier(&run.visited)?;
-        if std::env::var("SVRS_TRACE").is_ok() {
-            eprintln!(
-                "   run {attempt} eff {:.2} {effort:?} acc {accurate} mixed {} {:?} {:.2?} evals {}",
-                adapter.efficiency,
-                run.mixed,
-                run.tier,
-                run.evidence,
-                adapter.target.evaluations()
-            );
-        }
+        let accurate = adapter.has_confirmed(&run.visited) || adapter.confirm_tier(&run.visited)?;
         let sound = accurate && run.mixed;
         if sound || attempt == tuning.most_runs {
             return Ok((run, sound));

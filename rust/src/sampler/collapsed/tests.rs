@@ -24,6 +24,10 @@ fn example() -> Example {
     Example::new(Options::new("normal", Leverage::None), 80).with_free(&FREE)
 }
 
+fn adapted<'a>(setting: &Setting<'a>) -> Adapter<'a> {
+    adapt_to_modes(setting, 1, false, &Tuning::FULL).unwrap().remove(0).0
+}
+
 /// The statistics that are compared: each free parameter, and its square.
 fn statistics(params: &Params) -> [f64; 4] {
     [params.mu, params.sigma, params.mu.powi(2), params.sigma.powi(2)]
@@ -50,17 +54,19 @@ fn by_quadrature(example: &Example, setting: &Setting) -> ([f64; 4], f64) {
 }
 
 /// The chains are independent, so the spread of their means gives the standard error.
+fn mean_over_chains(draws: &[f64]) -> (f64, f64) {
+    let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
+    let means: Vec<f64> = draws.chunks(REQUEST.draws).map(mean).collect();
+    let gaps: Vec<f64> = means.iter().map(|one| one - mean(&means)).collect();
+    (mean(&means), (dot(&gaps, &gaps) / (CHAINS * (CHAINS - 1)) as f64).sqrt())
+}
+
 fn assert_posterior(example: &Example, chains: &Chains, expected: [f64; 4]) {
     let width = example.spec.roles.len();
     for (index, expected) in expected.into_iter().enumerate() {
         let of_draw = |values: &[f64]| statistics(&example.spec.params(values))[index] - expected;
-        let of_chain =
-            |values: &[f64]| values.chunks(width).map(of_draw).sum::<f64>() / REQUEST.draws as f64;
-        let errors: Vec<f64> = chains.values.chunks(REQUEST.draws * width).map(of_chain).collect();
-        let count = CHAINS as f64;
-        let error = errors.iter().sum::<f64>() / count;
-        let standard_error =
-            ((dot(&errors, &errors) / count - error * error) / (count - 1.0)).sqrt();
+        let (error, standard_error) =
+            mean_over_chains(&chains.values.chunks(width).map(of_draw).collect::<Vec<_>>());
         assert!(
             standard_error < 0.03,
             "statistic {index} has a standard error of {standard_error}"
@@ -74,24 +80,58 @@ fn the_posterior_and_evidence_are_those_of_quadrature() {
     let (example, monitor) = (example(), Monitor::default());
     let setting = Setting::new(&example.spec, example.data(), &monitor);
     let (means, evidence) = by_quadrature(&example, &setting);
-    let found = sample(&setting, REQUEST).unwrap();
+    let found = sample(&setting, REQUEST, &Tuning::FULL).unwrap();
     assert_posterior(&example, &found.chains, means);
     let (estimate, standard_error) = found.evidence;
     assert!(standard_error < 0.02 && (estimate - evidence).abs() < 4.0 * standard_error);
+}
+
+/// A long series with three free parameters, on which every mechanism comes into play.
+#[test]
+fn each_mechanism_can_be_turned_off_and_leaves_the_answer_alone() {
+    let example = Example::new(Options::new("normal", Leverage::None), 1500);
+    let (example, monitor) =
+        (example.with_free(&[Role::Mu, Role::Phi, Role::Sigma]), Monitor::default());
+    let setting = Setting::new(&example.spec, example.data(), &monitor);
+    let run = |tuning: Tuning| sample(&setting, REQUEST, &tuning).unwrap();
+    let plain = run(Tuning::PLAIN);
+    let (full, width) = (Tuning::FULL, example.spec.roles.len());
+    for tuning in [
+        full,
+        Tuning { screen: None, ..full },
+        Tuning { surrogate: None, ..full },
+        Tuning { transport: None, ..full },
+    ] {
+        let found = run(tuning);
+        assert_eq!(tuning.surrogate.is_some(), 2 * found.evaluations < plain.evaluations);
+        assert_agree(found.evidence, plain.evidence);
+        for statistic in [|p: &Params| p.mu, |p: &Params| p.phi, |p: &Params| p.sigma.powi(2)] {
+            let mean = |chains: &Chains| {
+                let of_draw = |values: &[f64]| statistic(&example.spec.params(values));
+                mean_over_chains(&chains.values.chunks(width).map(of_draw).collect::<Vec<_>>())
+            };
+            assert_agree(mean(&found.chains), mean(&plain.chains));
+        }
+    }
+}
+
+fn assert_agree(a: (f64, f64), b: (f64, f64)) {
+    assert!((a.0 - b.0).abs() < 4.0 * a.1.hypot(b.1), "{a:?} and {b:?}");
 }
 
 #[test]
 fn local_moves_reach_the_posterior_that_a_poor_proposal_misses() {
     let (example, monitor) = (example(), Monitor::default());
     let setting = Setting::new(&example.spec, example.data(), &monitor);
-    let mut adapter = Adapter::new(&setting, 1).unwrap();
-    adapter.adapt().unwrap();
+    let mut adapter = adapted(&setting);
     // It is five sds off in `mu`, so that nearly every move is a local one.
     let moments = &adapter.proposal.moments;
     let mut far = moments.centre.clone();
     far[0] += 5.0 * moments.covariance[(0, 0)].sqrt();
-    adapter.proposal = Proposal::around(far, moments.covariance.clone());
-    let run = chains::run(&mut adapter, REQUEST, Effort::for_efficiency(0.14), 1).unwrap();
+    adapter.proposal = Proposal::around(far, moments.covariance.clone(), &Tuning::FULL);
+    let run =
+        chains::run(&mut adapter, REQUEST, Effort::for_efficiency(0.14, &Tuning::FULL.steps), 1)
+            .unwrap();
     let [(_, independent), (_, local)] = run.chains.acceptance[..] else { panic!("no local move") };
     assert!(independent < 0.1 && local > 0.3, "{:?}", run.chains.acceptance);
     assert_posterior(&example, &run.chains, by_quadrature(&example, &setting).0);
@@ -101,14 +141,15 @@ fn local_moves_reach_the_posterior_that_a_poor_proposal_misses() {
 fn local_moves_at_sticky_points_keep_the_posterior() {
     let (example, monitor) = (example(), Monitor::default());
     let setting = Setting::new(&example.spec, example.data(), &monitor);
-    let mut adapter = Adapter::new(&setting, 1).unwrap();
-    adapter.adapt().unwrap();
+    let mut adapter = adapted(&setting);
     // It is off by more than an sd, so the far side of the posterior is sticky.
     let moments = &adapter.proposal.moments;
     let mut off = moments.centre.clone();
     off[1] += 1.3 * moments.covariance[(1, 1)].sqrt();
-    adapter.proposal = Proposal::around(off, moments.covariance.clone());
-    let run = chains::run(&mut adapter, REQUEST, Effort::for_efficiency(1.0), 1).unwrap();
+    adapter.proposal = Proposal::around(off, moments.covariance.clone(), &Tuning::FULL);
+    let run =
+        chains::run(&mut adapter, REQUEST, Effort::for_efficiency(1.0, &Tuning::FULL.steps), 1)
+            .unwrap();
     assert!(run.chains.acceptance[1].1 > 0.3, "{:?}", run.chains.acceptance);
     assert_posterior(&example, &run.chains, by_quadrature(&example, &setting).0);
 }
@@ -140,7 +181,7 @@ fn threads_do_not_change_the_bits_and_a_stop_is_heeded() {
     let setting = Setting::new(&example.spec, example.data(), &monitor);
     let run = |threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-        pool.install(|| sample(&setting, Request { draws: 50, ..REQUEST }))
+        pool.install(|| sample(&setting, Request { draws: 50, ..REQUEST }, &Tuning::FULL))
             .map(|found| found.chains.values)
     };
     assert_eq!(run(1).unwrap(), run(3).unwrap());
@@ -153,9 +194,7 @@ fn with_surrogate(test: impl FnOnce(Adapter, Vec<Candidate>)) {
     let example = Example::new(Options::new("normal", Leverage::None), 1500);
     let (example, monitor) =
         (example.with_free(&[Role::Mu, Role::Phi, Role::Sigma]), Monitor::default());
-    let mut adapter =
-        Adapter::new(&Setting::new(&example.spec, example.data(), &monitor), 1).unwrap();
-    adapter.adapt().unwrap();
+    let adapter = adapted(&Setting::new(&example.spec, example.data(), &monitor));
     let (mut drawn, _) = adapter.proposal.draw(&adapter.target.space, 2000, 1, "test");
     adapter.target.evaluate(&mut drawn, false).unwrap();
     drawn.retain(|candidate| candidate.log_posterior.is_finite());
@@ -247,7 +286,7 @@ fn a_bent_proposal_has_the_density_of_its_draws() {
     let sample = WeightedSample { points, log_posteriors: Vec::new(), weights };
     let wide = Matrix::from_fn(dimension, |row, column| 0.5 + f64::from(row == column));
     for laplace in [None, Some(&Moments::new(vec![0.3; dimension], wide.clone()))] {
-        let proposal = Proposal::fit(&space, &sample, (&wide, laplace), 1);
+        let proposal = Proposal::fit(&space, &sample, (&wide, laplace), 1, &Tuning::FULL);
         let random = proposal.draw(&space, 8192, 1, "test").0;
         for drawn in [random, proposal.for_cohort().draw_evenly(&space, 8192, 1)] {
             let logs: Vec<f64> =

@@ -101,6 +101,7 @@ impl Tuning {
         }),
         steps: Steps {
             most_runs: 4,
+            most_unconfirmed: 0.08,
             warm_up: 8,
             local_tries: 4,
             least_scales: (0.1, 0.02),
@@ -292,6 +293,8 @@ pub struct Substitution {
 pub struct Steps {
     /// Runs of the chains, each more cautious than the last, before the result stands as it is.
     pub most_runs: usize,
+    /// The tier is checked again if over this share of the draws lie beyond those of the last check.
+    pub most_unconfirmed: f64,
     /// Chains start from resampled importance draws, so they need little warm-up.
     pub warm_up: usize,
     /// The proposals of a local move. With the default four chains they fill the widest register.
