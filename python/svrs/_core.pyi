@@ -35,6 +35,7 @@ class _LastStates(TypedDict):
 class _Updated(TypedDict):
     states: _States
     log_factors: _Floats
+    may_miss_a_mode: bool
 
 @type_check_only
 class _Chains(TypedDict):
@@ -47,6 +48,7 @@ class _Collapsed(_Chains, _LastStates):
     log_evidence: float
     log_evidence_se: float
     evaluations: int
+    settled: bool
 
 @type_check_only
 class _Confirmed(TypedDict):

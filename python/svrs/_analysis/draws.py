@@ -95,3 +95,11 @@ def warn_if_unconverged(fit: FitRecord, summary: pl.DataFrame) -> None:
             ConvergenceWarning,
             stacklevel=caller_level(),
         )
+    elif not fit.posterior.settled:
+        warnings.warn(
+            "The fit may not have converged: the posterior has a mode or a tail that the sampler "
+            "could not cover, which r_hat does not show. Compare fits with other seeds, or use "
+            "fewer parameters or tighter priors.",
+            ConvergenceWarning,
+            stacklevel=caller_level(),
+        )

@@ -138,7 +138,8 @@ def extended_sample(fit: FitRecord, new: Sample) -> Sample:
 def reweighted_fit(fit: FitRecord, sample: Sample) -> FitRecord | None:
     """The fit to an `extended_sample`, or `None` if it has to be made anew.
 
-    That is so if the weights have worn out, or if the new days show earlier zeros to be a halt.
+    That is so if the weights have worn out, soon after an extreme day, and if the new days show
+    earlier zeros to be a halt.
     """
     if (
         np.count_nonzero(~np.isnan(sample.series.values[: len(fit.sample)]))

@@ -72,6 +72,7 @@ class Posterior:
 
     `values` is by chain, draw and parameter. `evidence` is the log marginal likelihood and its
     standard error. It is yet to be corrected for the prior mass of admissible ARMA terms.
+    `settled` is false if the sampler gave up on some mode, which the chains need not show.
     """
 
     values: Floats
@@ -79,6 +80,7 @@ class Posterior:
     filtered: FilteredDraws | None = None
     evidence: tuple[float, float] | None = None
     evaluations: int | None = None
+    settled: bool = True
 
 
 def distinct_draws(values: Floats) -> tuple[Floats, NDArray[np.int64]]:
@@ -104,11 +106,11 @@ def filter_draws(problem: _core.Problem, values: Floats, job: Job) -> FilteredDr
 def reweighted(
     problem: _core.Problem, posterior: Posterior, filtered: FilteredDraws, known: int, job: Job
 ) -> Posterior | None:
-    """The posterior after the days from `known` on, or `None` if the weights have worn out."""
+    """The posterior after the days from `known` on, or `None` if reweighting cannot give it."""
     updated = _core.update(problem, filtered, known, job)
     log_factors = updated["log_factors"]
     top = np.max(log_factors, initial=-np.inf, where=filtered.weights > 0)
-    if not np.isfinite(top):
+    if updated["may_miss_a_mode"] or not np.isfinite(top):
         return None
     weights = filtered.weights * np.exp(np.minimum(log_factors - top, 0))
     total = weights.sum()

@@ -55,7 +55,8 @@ def run_sampler(
     values = run["values"].reshape(chains, draws, -1)
     filtered = FilteredDraws.of(values, DrawStates(**run["states"]), run["level"], run["tier"])
     evidence = (run["log_evidence"], run["log_evidence_se"])
-    return Posterior(values, dict(run["acceptance"]), filtered, evidence, run["evaluations"])
+    acceptance = dict(run["acceptance"])
+    return Posterior(values, acceptance, filtered, evidence, run["evaluations"], run["settled"])
 
 
 def check_size(chains: int, draws: int) -> tuple[int, int]:

@@ -40,7 +40,8 @@ def check_fit(fit: Fit) -> tuple[Trust, pl.DataFrame]:
     """Whether the model fits, and the checks behind that."""
     days = fit.returns["return"].count()
     tests = dict(fit.residual_tests(exact=days < _FEWEST_FOR_LIMITS)["test", "p_value"].rows())
-    converged = not convergence_faults(record_of(fit), fit.summary())
+    record = record_of(fit)
+    converged = record.posterior.settled and not convergence_faults(record, fit.summary())
     rows = [("Has the computation settled?", "R-hat and effective draws", None, "more draws")]
     rows += [(ask, name, tests[test], _remedy(test, fit)) for test, (name, ask) in _CHECKS.items()]
     passed = [converged, *(tests[test] > _LIMIT for test in _CHECKS)]

@@ -44,6 +44,8 @@ def pack_fit(fit: FitRecord) -> tuple[Json, Tables]:
         "returns": daily_frame(sample, sample.as_recorded().columns),
         "draws": draws_table(fit),
     }
+    if not posterior.settled:
+        fields["settled"] = False
     if sample.centre_days is not None:
         fields["centre_days"] = sample.centre_days
     for role, table in sample.tables.items():
@@ -75,6 +77,7 @@ def unpack_fit(archive: Archive, model: Specification) -> FitRecord:
         _filtered(archive, values),
         evidence and (float(evidence[0]), float(evidence[1])),
         fields["evaluations"],
+        bool(fields.get("settled", True)),
     )
     sampler, threads = sampler_from_json(fields["sampler"]), check_threads(fields["threads"])
     return FitRecord(

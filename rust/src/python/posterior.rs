@@ -24,7 +24,6 @@ struct Sampled {
     log_evidence: f64,
     log_evidence_se: f64,
     evaluations: usize,
-    shares: Vec<f64>,
     settled: bool,
 }
 
@@ -66,7 +65,6 @@ fn sample_collapsed(
         log_evidence: run.evidence.0,
         log_evidence_se: run.evidence.1,
         evaluations: run.evaluations,
-        shares: run.shares,
         settled: run.settled,
     })
 }

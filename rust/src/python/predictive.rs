@@ -15,6 +15,7 @@ use crate::forecast::rolling::{Backtest, Forecast};
 use crate::forecast::sequential::{self, BorrowedState, DrawState, PosteriorPredictive};
 use crate::math::weights::thinned;
 use crate::model::Params;
+use crate::sampler::collapsed::follows_extreme_day;
 
 /// The attributes of Python's `FilteredDraws`.
 #[derive(FromPyObject)]
@@ -102,6 +103,8 @@ struct Updated {
     states: StatesOut,
     /// Each draw's log likelihood of the new days, by which its weight changes.
     log_factors: ArrayOut,
+    /// Whether the posterior may have a mode that these draws lack.
+    may_miss_a_mode: bool,
 }
 
 /// Takes a fit to the first `known` days through the rest.
@@ -123,7 +126,11 @@ fn update(
         )
     })?;
     let (states, log_factors): (Vec<DrawState>, Vec<f64>) = moved.into_iter().unzip();
-    Ok(Updated { states: write_states(&problem.spec, &states)?, log_factors: vector(log_factors) })
+    Ok(Updated {
+        states: write_states(&problem.spec, &states)?,
+        log_factors: vector(log_factors),
+        may_miss_a_mode: follows_extreme_day(&problem.data()),
+    })
 }
 
 /// Each column runs by day of `future`, then by level.

@@ -21,7 +21,8 @@ use crate::model::priors::ScaledDefaults;
 use crate::model::{Data, Params, Role};
 use crate::parallel;
 use crate::sampler::collapsed::{
-    Adapter, PROBES, Proposal, Space, Tuning, WeightedSample, adapt_to_modes, last_extreme_day,
+    PROBES, Proposal, Space, Tuning, WeightedSample, adapt_to_modes, follows_extreme_day,
+    last_extreme_day,
 };
 
 /// A cohort's draws over the target effective size. Being evenly spread, they are then usually
@@ -33,9 +34,6 @@ const LEAST_SIZE: usize = 256;
 const INFORMED_ESS: usize = 10;
 /// A proposal fitted to live cohorts has at most this many parts, as their draws are few.
 const MOST_PARTS: usize = 4;
-
-/// For this many days after an extreme one, each window is fitted afresh.
-const UNSETTLED_DAYS: usize = 20;
 
 /// After this many new cohorts a window makes do with the draws that it has.
 const MOST_ATTEMPTS: usize = 5;
@@ -82,9 +80,7 @@ impl<'a> CohortSampler<'a> {
         if let Some(failure) = spared.and_then(|setback| setback.failure.clone()) {
             return Err(failure);
         }
-        // In the days after an extreme one, the posterior can leap to a mode that no live cohort has.
-        let window = self.backtest.data.window(self.backtest.days_of(origin));
-        if extreme_day(&window).is_some_and(|day| day + UNSETTLED_DAYS >= window.days()) {
+        if follows_extreme_day(&self.backtest.data.window(self.backtest.days_of(origin))) {
             support.clear();
             cohorts.clear();
         }
@@ -125,7 +121,7 @@ impl<'a> CohortSampler<'a> {
         // The live cohorts show where the posterior lies, unless a shock has worn them all out.
         // They do not show a mode that they have missed, and one proposal cannot follow two.
         let informed = attempt != FRESH_ATTEMPT
-            && extreme_day(&setting.data).is_none()
+            && last_extreme_day(&setting.data, Tuning::FULL.basins.extreme_day).is_none()
             && support.iter().all(|(members, _)| members.modes == 1)
             && total_ess(support) >= (INFORMED_ESS * backtest.spec.roles.len()) as f64;
         let (modes, probes) =
@@ -174,10 +170,6 @@ impl<'a> CohortSampler<'a> {
 fn while_measures_last(data: &Data, window: usize) -> usize {
     let mut later = (window..data.days()).filter(|&day| data.measures.is_measured(day));
     later.nth(data.measures.count_measured(0..window)).map_or(usize::MAX, |day| day + 1 - window)
-}
-
-fn extreme_day(data: &Data) -> Option<usize> {
-    last_extreme_day(data, Tuning::FULL.basins.extreme_day)
 }
 
 fn from_scratch<'a>(setting: &Setting<'a>, seed: u64) -> Result<Guess<'a>> {

@@ -15,7 +15,7 @@ pub fn evidence(runs: &[Run]) -> (f64, f64) {
     (log_sum_exp(runs.iter().map(|run| run.evidence.0)), variance.sqrt())
 }
 
-pub fn shares(runs: &[Run]) -> Vec<f64> {
+fn shares(runs: &[Run]) -> Vec<f64> {
     normalised(&runs.iter().map(|run| run.evidence.0).collect::<Vec<_>>())
 }
 

@@ -27,7 +27,7 @@ pub use adapt::{Adapter, PROBES, WeightedSample};
 pub use mode::search_from as search_mode_from;
 pub use proposal::Proposal;
 pub use space::Space;
-pub use starts::last_extreme_day;
+pub use starts::{follows_extreme_day, last_extreme_day};
 pub use target::{Candidate, Target};
 pub use tuning::Tuning;
 
@@ -49,8 +49,6 @@ pub struct Collapsed {
     pub evidence: (f64, f64),
     /// How many likelihoods it took.
     pub evaluations: usize,
-    /// Each mode's share of the posterior.
-    pub shares: Vec<f64>,
     /// Whether every mode that was found has been sampled well.
     pub settled: bool,
 }
@@ -95,12 +93,12 @@ pub fn sample(setting: &Setting, request: Request, tuning: &Tuning) -> Result<Co
         settled &= mixed;
     }
     let tier = runs.iter().map(|run| run.tier).max().expect("there is a mode");
-    let (evidence, shares) = (merge::evidence(&runs), merge::shares(&runs));
+    let evidence = merge::evidence(&runs);
     let (chains, stays) = merge::chains(runs, setting.spec, request, tier);
     let (draws, mut states): (Vec<Params>, Vec<State>) = stays.into_iter().unzip();
     state::fill_in(&setting.at(tier), &draws, &mut states)?;
     let evaluations = modes[0].0.target.evaluations();
-    Ok(Collapsed { chains, states, tier, evidence, evaluations, shares, settled })
+    Ok(Collapsed { chains, states, tier, evidence, evaluations, settled })
 }
 
 /// Runs the chains, each time with more care, and says whether the last run was sound.

@@ -2,6 +2,7 @@
 
 use super::space::Space;
 use super::target::Target;
+use super::tuning::{Basins, Tuning};
 use crate::control::Result;
 use crate::filter::grid::typical_log_variance;
 use crate::math::dense::Matrix;
@@ -130,6 +131,13 @@ pub fn last_extreme_day(data: &Data, ratio: f64) -> Option<usize> {
         last
     };
     scan(&mut sizes.iter()).max(scan(&mut sizes.iter().rev()))
+}
+
+/// Whether the series ends soon after an extreme day. The posterior can then leap within a day to
+/// a mode that the draws of the day before do not have, so reweighting them would not do.
+pub fn follows_extreme_day(data: &Data) -> bool {
+    let Basins { extreme_day, unsettled_days, .. } = Tuning::FULL.basins;
+    last_extreme_day(data, extreme_day).is_some_and(|day| day + unsettled_days >= data.days())
 }
 
 /// The mean of the log squared residuals less their shifts, which a few extreme days hardly move.

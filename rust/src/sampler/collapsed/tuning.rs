@@ -37,6 +37,7 @@ impl Tuning {
             ],
             common_root: 0.9,
             extreme_day: 30.0,
+            unsettled_days: 20,
             deepest_start: 40.0,
             least_rise: 1.0,
             near: 3.0,
@@ -147,7 +148,9 @@ pub struct Basins {
     /// A day is extreme if it is this many times the mean size of the days before it, or after it.
     /// With such a day, every start is climbed from.
     pub extreme_day: f64,
-    /// Otherwise a start is left alone if its log posterior lies this far below the mode's.
+    /// For this many days after an extreme one, updates and backtests fit afresh.
+    pub unsettled_days: usize,
+    /// With no extreme day, a start is left alone if its log posterior lies this far below the mode's.
     pub deepest_start: f64,
     /// It is also left alone if the first quarter of the way to the mode gains this much.
     pub least_rise: f64,
