@@ -81,7 +81,7 @@ def by_importance_sampling(model: svrs.Model, y: Floats) -> tuple[float, float]:
         """Points, their log priors less their log proposals, and their log likelihoods."""
         points = np.vstack([part.rvs(each, random_state=rng) for part in parts])
         proposal = logsumexp([part.logpdf(points) for part in parts], axis=0) - np.log(len(parts))
-        inside = (abs(points[:, 1:]) < 7).all(axis=1) & (abs(points[:, 0]) < 60)
+        inside = (abs(points[:, 1:]) < 16).all(axis=1) & (abs(points[:, 0]) < 60)
         kept = points[inside]
         values, slopes = zip(
             *(scipy_priors.shrink(u, *r) for u, r in zip(kept.T, ranges, strict=True)), strict=True
@@ -142,8 +142,9 @@ def main() -> None:
         evidence, risk, cost, warned = map(np.array, zip(*fits, strict=True))
         gap, dearest = abs(evidence - truth)[~warned].max(initial=0), cost.max() / np.median(cost)
         print(
-            f"{name:13} {truth:9.2f} ± {error:.2f}   worst gap {gap:.2f}   warned {warned.sum()}   "
-            f"VaR {risk.min():.2f} to {risk.max():.2f}   {np.median(cost):.1f} s, at most x{dearest:.1f}",
+            f"{name:13} {truth:9.2f} ± {error:.2f}   worst gap {gap:.2f}   warned {warned.sum()}",
+            f"  VaR {risk.min():.2f} to {risk.max():.2f}",
+            f"  {np.median(cost):.1f} s, at most x{dearest:.1f}",
             flush=True,
         )
         if gap > MOST_GAP or dearest > MOST_COST:

@@ -9,15 +9,15 @@
 //! way. So what one day's shift passes on to the next is bounded, and the excess enters the step
 //! of `x` as a drift. That changes the bookkeeping, and not the model.
 
+use super::spec::MOST_GAIN;
 use super::{Data, Observation, Params};
 use crate::math::dense::{dot, products};
 
 /// The most that regressors, or measures, pass on as a shift. It is more than volatility ever
 /// moves, so most draws have no drift, and well within the range that float32 lattices cover.
 const MOST_SHIFT: f64 = 10.0;
-/// A window of a longer series starts from the shift that this many measures before it leave.
-/// Older ones have faded under any `phi` up to 0.99.
-const EARLIER_MEASURES: usize = 500;
+/// The measures before a series build up its first shift as if `1 - phi` were at least about this.
+const LEAST_PULL: f64 = 0.01;
 
 /// What the past passes on to the next day.
 #[derive(Debug, Clone, Default)]
@@ -41,14 +41,9 @@ pub struct Expectation {
 }
 
 impl History {
-    /// The history before `data`. All is zero, but that a window inherits the measures before it.
+    /// The history before `data`. All is zero, but for the shift that earlier measures would leave.
     pub fn new(params: &Params, data: &Data) -> Self {
-        let mut history = Self::blank(params);
-        for log_measure in data.measures.earlier(EARLIER_MEASURES) {
-            history.record_measure(params, log_measure);
-        }
-        // The first day's state comes from the start's own distribution, which has no drift.
-        Self { from_measures: history.measure_shift(params), ..history }
+        Self { from_measures: opening_shift(params, data, 0), ..Self::blank(params) }
     }
 
     /// A history in which all is zero.
@@ -83,10 +78,14 @@ impl History {
         history
     }
 
-    /// The part of the next day's shift that comes from earlier regressors. A series that began on
-    /// that day would not have it.
+    /// By how much the shift of `day`, which comes next, exceeds that of a series that begins on it:
+    /// the part from regressors, and the part from measures.
+    pub fn inherited(&self, params: &Params, data: &Data, day: usize) -> (f64, f64) {
+        (self.regressor_shift(), self.measure_shift(params) - opening_shift(params, data, day))
+    }
+
     #[inline]
-    pub fn inherited_shift(&self) -> f64 {
+    fn regressor_shift(&self) -> f64 {
         self.from_regressors.clamp(-MOST_SHIFT, MOST_SHIFT)
     }
 
@@ -99,7 +98,7 @@ impl History {
     /// What the step to the next day adds to the state: all that the shift does not take.
     #[inline]
     pub fn drift(&self, params: &Params) -> f64 {
-        (self.from_regressors - self.inherited_shift())
+        (self.from_regressors - self.regressor_shift())
             + (self.from_measures - self.measure_shift(params))
     }
 
@@ -122,7 +121,7 @@ impl History {
         let Data { regressors, vol_regressors, returns: _, measures: _ } = data;
         let (levels, residuals) = self.lags.split_at(ar.len());
         let carried = dot(ar, levels) + dot(ma, residuals);
-        let regressor_shift = self.inherited_shift() + dot(gamma, vol_regressors.row(day));
+        let regressor_shift = self.regressor_shift() + dot(gamma, vol_regressors.row(day));
         Expectation {
             mean: constant + dot(beta, regressors.row(day)) + carried,
             carried,
@@ -168,6 +167,15 @@ impl History {
         self.record(params, &expected, residual, data.measures.at(day));
         Observation { residual, shift: expected.shift, drift }
     }
+}
+
+/// The first shift of a series that begins on `day`. Without it, one that begins in a crisis would
+/// start from a calm `mu`, and the fit would bend the other parameters to make up for that.
+fn opening_shift(params: &Params, data: &Data, day: usize) -> f64 {
+    let pull = 1.0 - params.phi;
+    let gain = params.kappa * pull / (pull * pull + LEAST_PULL * LEAST_PULL);
+    // The first day's state comes from the start's own distribution, which has no drift.
+    (gain.clamp(-MOST_GAIN, MOST_GAIN) * data.measures.opening(day)).clamp(-MOST_SHIFT, MOST_SHIFT)
 }
 
 /// For each draw, the returns less their regression. One product of matrices gives them all, far

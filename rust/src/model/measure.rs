@@ -8,6 +8,8 @@ use std::ops::Range;
 const DECAY: f64 = 0.9;
 /// The log of an average of fewer squares than this is mostly noise.
 const FEWEST_SQUARES: usize = 5;
+/// A series' first measures, up to this many, stand in for those before it.
+const OPENING_DAYS: usize = 20;
 
 /// The logs of a whole series' measures, and what stands in for those that it lacks. Each day's
 /// entries depend on that day and earlier ones alone.
@@ -40,7 +42,7 @@ impl MeasureLogs {
 
     /// All the days, centred on the first `days` of them.
     pub fn centred_on(&self, days: usize) -> Measures<'_> {
-        let whole = Measures { logs: Some(self), first: 0, centre: 0.0, offset: 0.0 };
+        let whole = Measures { logs: Some(self), ..Measures::default() };
         whole.recentred(days)
     }
 }
@@ -54,6 +56,8 @@ pub struct Measures<'a> {
     centre: f64,
     /// Puts the log of the running average on the scale of the log measure.
     offset: f64,
+    /// How many days [`Self::opening`] reads. It keeps well within the days that gave the centre.
+    opening_days: usize,
 }
 
 impl Measures<'_> {
@@ -74,7 +78,8 @@ impl Measures<'_> {
                     - mean(rows.clone().map(|row| logs.running[row]))?,
             )
         });
-        let uncentred = Self { centre: 0.0, offset: offset.unwrap_or(0.0), ..*self };
+        let (offset, opening_days) = (offset.unwrap_or(0.0), OPENING_DAYS.min(days / 2));
+        let uncentred = Self { centre: 0.0, offset, opening_days, ..*self };
         Self { centre: mean(rows.map(|row| uncentred.in_row(row))).unwrap_or(0.0), ..uncentred }
     }
 
@@ -100,11 +105,15 @@ impl Measures<'_> {
         self.or_centre(self.first + day)
     }
 
-    /// The same for up to `most` days before day 0, oldest first. Only a window of a longer series
-    /// has any.
-    pub fn earlier(&self, most: usize) -> impl Iterator<Item = f64> {
-        let first = if self.logs.is_some() { self.first } else { 0 };
-        (first.saturating_sub(most)..first).map(|row| self.or_centre(row))
+    /// A guess at the centred log measures just before `day`, from those on and after it.
+    pub fn opening(&self, day: usize) -> f64 {
+        let (first, rows) = (self.first + day, self.logs.map_or(0, |logs| logs.measured.len()));
+        let add = |(sum, weight): (f64, f64), row| {
+            (DECAY * sum + self.or_centre(row), DECAY * weight + 1.0)
+        };
+        let (sum, weight) =
+            (first..rows.min(first + self.opening_days)).rev().fold((0.0, 0.0), add);
+        sum / weight.max(1.0)
     }
 
     pub fn mean(&self, days: usize) -> f64 {

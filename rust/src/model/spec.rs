@@ -9,6 +9,9 @@ use super::{Leverage, arma};
 use crate::control::Result;
 use crate::refuse;
 
+/// No real log variance moves by more than this for a lasting change of 1 in the log measure.
+pub const MOST_GAIN: f64 = 2.5;
+
 /// The choices that make a model.
 #[derive(Debug, Clone)]
 pub struct Options {
@@ -167,7 +170,7 @@ impl Params {
     /// itself. In real series it moves it by a little less.
     #[inline]
     pub fn measure_builds_up(&self) -> bool {
-        self.kappa != 0.0 && self.kappa.abs() > 2.5 * (1.0 - self.phi.abs())
+        self.kappa != 0.0 && self.kappa.abs() > MOST_GAIN * (1.0 - self.phi.abs())
     }
 
     /// Whether residuals or shifts depend on earlier days.

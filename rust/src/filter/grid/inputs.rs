@@ -13,6 +13,10 @@ fn largest_error<V: Lanes>() -> f64 {
     (0.24 * V::MAX_EXPONENT).exp2()
 }
 
+/// A window undoes at most this many cells of the shift that earlier measures pass on, which bounds
+/// the cost of the rare draw whose `sigma` is all but zero. Sharing is checked with this in force.
+const MOST_MEASURE_CELLS: f64 = 300.0;
+
 pub(super) struct Inputs<V> {
     /// Each day's residual over `exp((anchor + shift) / 2)`; NaN if it is missing.
     residuals: Vec<V>,
@@ -21,7 +25,7 @@ pub(super) struct Inputs<V> {
     /// In cells, the drift of the step to each day and to the day after the last. It is empty if
     /// no draw can drift.
     drifts: Vec<V>,
-    /// In cells, each day's [`History::inherited_shift`], or nothing without volatility regressors.
+    /// In cells, [`History::inherited`] for each day on which a window starts, if the model has shifts.
     inherited: Vec<V>,
     /// The day that the vectors begin with.
     first_kept: usize,
@@ -37,13 +41,14 @@ pub(super) struct Excursion {
 
 impl<V: Lanes> Inputs<V> {
     /// Makes room for `draws`. Each is then written by [`Self::write`].
-    pub fn new(draws: &[&Params], days: usize) -> Self {
-        let zeros = |needed: bool| vec![V::zero(); if needed { days } else { 0 }];
+    pub fn new(draws: &[&Params], days: usize, starts: usize) -> Self {
+        let has_shift = draws.iter().any(|params| params.has_shift());
+        let if_shifted = |days: usize| vec![V::zero(); if has_shift { days } else { 0 }];
         Self {
-            residuals: zeros(true),
-            shifts: zeros(draws.iter().any(|params| params.has_shift())),
+            residuals: vec![V::zero(); days],
+            shifts: if_shifted(days),
             drifts: Vec::new(),
-            inherited: zeros(!draws[0].gamma.is_empty()),
+            inherited: if_shifted(starts),
             first_kept: 0,
         }
     }
@@ -75,8 +80,11 @@ impl<V: Lanes> Inputs<V> {
                 put(&mut self.drifts[day], drift / geometry.step);
             }
             if let Some(slot) = self.inherited.get_mut(day) {
-                put(slot, history.inherited_shift() / geometry.step);
-                excursion.inherited = excursion.inherited.max(history.inherited_shift().abs());
+                let (of_regressors, of_measures) = history.inherited(params, data, day);
+                let most = MOST_MEASURE_CELLS * geometry.step;
+                let inherited = of_regressors + of_measures.clamp(-most, most);
+                put(slot, inherited / geometry.step);
+                excursion.inherited = excursion.inherited.max(inherited.abs());
             }
             if let Some(slot) = self.residuals.get_mut(day) {
                 let Observation { residual, shift, drift: _ } = history.observe(params, data, day);

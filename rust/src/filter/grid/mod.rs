@@ -42,6 +42,8 @@ pub struct Setting<'a> {
     /// A typical log variance, where the lattices of different draws line up.
     pub level: f64,
     pub tier: Tier,
+    /// On how many of the first days windows start that share a pass: see [`Pass::window_starts`].
+    pub starts: usize,
     pub simd: Level,
     pub monitor: &'a Monitor,
 }
@@ -110,7 +112,7 @@ pub const BLOCK: usize = 256;
 impl<'a> Setting<'a> {
     pub fn new(spec: &'a Spec, data: Data<'a>, monitor: &'a Monitor) -> Self {
         let level = typical_log_variance(&data);
-        Self { spec, data, level, tier: Tier::FASTEST, simd: Level::active(), monitor }
+        Self { spec, data, level, tier: Tier::FASTEST, starts: 0, simd: Level::active(), monitor }
     }
 
     pub fn at(self, tier: Tier) -> Self {

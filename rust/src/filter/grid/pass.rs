@@ -51,7 +51,7 @@ impl<V: Lanes> GridPass<V> {
         }
         let (density, coupling) = in_lanes::<V>(&laws, &tables);
 
-        let mut inputs = Inputs::new(draws, data.days());
+        let mut inputs = Inputs::new(draws, data.days(), setting.starts);
         let unexplained = less_regressions(draws, data);
         let (mut geometries, mut log_likelihood) =
             (Vec::with_capacity(draws.len()), PerDraw::default());
@@ -187,7 +187,7 @@ impl<V: Lanes> GridPass<V> {
         bounds: &Range<usize>,
         mut log_scale: PerDraw,
     ) -> PerDraw {
-        // The shift that earlier regressors pass on is absent from a series that starts here.
+        // A series that starts here does not have the shift that earlier days pass on.
         let mut inherited = self.inputs.inherited(day);
         let mut evidence = &self.band;
         if self.starts_early() {

@@ -48,7 +48,8 @@ impl BatchFilter {
         draws: &[&Params],
         days: usize,
     ) -> Result<Self> {
-        let (mut pass, mut offsets) = (setting.open(draws), Vec::new());
+        let starts = if let Sharing::Pivot { starts, .. } = sharing { starts } else { 0 };
+        let (mut pass, mut offsets) = (Setting { starts, ..*setting }.open(draws), Vec::new());
         if let Sharing::Pivot { starts, pivot } = sharing {
             setting.advance(&mut *pass, pivot)?;
             let at_pivot = pass.log_likelihood();

@@ -68,13 +68,15 @@ pub fn choose(setting: &Setting, probes: &[&Params]) -> Result<Sharing> {
     Ok(Sharing::None)
 }
 
-/// The start to which regressors pass the largest shift, or without them the middle one.
+/// The start that inherits the largest shift, or without shifts the middle one.
 fn most_shifted(setting: &Setting, params: &Params, starts: usize) -> usize {
-    let (mut history, mut largest) = (History::blank(params), (0.0, starts / 2));
+    let (mut history, mut largest) = (History::new(params, &setting.data), (0.0, starts / 2));
     for start in 1..starts {
         history.observe(params, &setting.data, start - 1);
-        if history.inherited_shift().abs() > largest.0 {
-            largest = (history.inherited_shift().abs(), start);
+        let (of_regressors, of_measures) = history.inherited(params, &setting.data, start);
+        let size = (of_regressors + of_measures).abs();
+        if size > largest.0 {
+            largest = (size, start);
         }
     }
     largest.1
