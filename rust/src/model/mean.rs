@@ -78,10 +78,9 @@ impl History {
         history
     }
 
-    /// By how much the shift of `day`, which comes next, exceeds that of a series that begins on it:
-    /// the part from regressors, and the part from measures.
-    pub fn inherited(&self, params: &Params, data: &Data, day: usize) -> (f64, f64) {
-        (self.regressor_shift(), self.measure_shift(params) - opening_shift(params, data, day))
+    /// By how much the shift of `day`, which comes next, exceeds that of a series that begins on it.
+    pub fn inherited(&self, params: &Params, data: &Data, day: usize) -> f64 {
+        self.regressor_shift() + self.measure_shift(params) - opening_shift(params, data, day)
     }
 
     #[inline]

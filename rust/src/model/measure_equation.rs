@@ -14,6 +14,12 @@ use crate::math::dense::dot;
 /// The most of the log variance's pull to its mean that the measure may undo. Without a bound,
 /// `phi + kappa * slope` could pass 1 in some draws, whose distant futures would explode.
 const MOST_FEEDBACK: f64 = 0.98;
+/// The feedback may raise the stationary variance of `h` to this many times its variance over the
+/// past days. A short series leaves `phi + kappa * slope` vague, and a few draws with a near unit
+/// root would otherwise decide every long sum.
+const MOST_SPREAD: f64 = 1.5;
+/// It may always raise it to this, which is usual for shares, since a calm year says little.
+const USUAL_SPREAD: f64 = 0.8;
 /// The sampling variance of a mean log variance is about this over the number of days.
 const LEVEL_NOISE: f64 = 2.0;
 
@@ -40,6 +46,9 @@ pub struct MeasureEquation {
     mean_log_variance: f64,
     regressor_means: Vec<f64>,
     slope: f64,
+    /// The bound on the stationary variance of `h`.
+    most_spread: f64,
+    residual_variance: f64,
     /// In the order of their days' errors. Their mean is zero.
     residuals: Vec<f64>,
 }
@@ -64,7 +73,27 @@ impl MeasureEquation {
         let counted_twice = slope * slope * mean(&|day| day.log_variance.1);
         let shrink = (1.0 - counted_twice / mean(&|day| residual(day).powi(2))).max(0.0).sqrt();
         let residuals = days.iter().map(|day| shrink * residual(day)).collect();
-        Self { mean_log_measure, mean_log_variance, regressor_means, slope, residuals }
+        let residual_variance = mean(&|day| (shrink * residual(day)).powi(2));
+        let spread = mean(&|day| gap(day).powi(2) + day.log_variance.1);
+        let most_spread = USUAL_SPREAD.max(MOST_SPREAD * spread);
+        Self {
+            mean_log_measure,
+            mean_log_variance,
+            regressor_means,
+            slope,
+            most_spread,
+            residual_variance,
+            residuals,
+        }
+    }
+
+    /// The slope under one draw, flattened as far as it takes to keep `h` within its spread.
+    #[inline]
+    fn slope(&self, params: &Params) -> f64 {
+        let shocks = params.kappa.powi(2) * self.residual_variance + params.sigma.powi(2);
+        let most_persistence = (1.0 - shocks / self.most_spread).max(0.0).sqrt();
+        let steepest = ((most_persistence - params.phi.abs()) / params.kappa.abs()).max(0.0);
+        stable_slope(params, self.slope.clamp(-steepest, steepest))
     }
 
     /// The mean of `h` over the past days, under one draw. The draw's own long-run mean says most
@@ -84,7 +113,7 @@ impl MeasureEquation {
         let place = ((rank * self.residuals.len() as f64) as usize)
             .min(self.residuals.len().saturating_sub(1));
         self.mean_log_measure
-            + stable_slope(params, self.slope) * (log_variance - self.level(params))
+            + self.slope(params) * (log_variance - self.level(params))
             + self.residuals.get(place).copied().unwrap_or(0.0)
     }
 }

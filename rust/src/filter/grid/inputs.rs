@@ -4,6 +4,7 @@ use std::f64::consts::LOG2_E;
 use std::ops::Range;
 
 use super::lattice::Geometry;
+use super::opening;
 use crate::math::lanes::Lanes;
 use crate::model::mean::History;
 use crate::model::{Data, Observation, Params};
@@ -13,10 +14,6 @@ fn largest_error<V: Lanes>() -> f64 {
     (0.24 * V::MAX_EXPONENT).exp2()
 }
 
-/// A window undoes at most this many cells of the shift that earlier measures pass on, which bounds
-/// the cost of the rare draw whose `sigma` is all but zero. Sharing is checked with this in force.
-const MOST_MEASURE_CELLS: f64 = 300.0;
-
 pub(super) struct Inputs<V> {
     /// Each day's residual over `exp((anchor + shift) / 2)`; NaN if it is missing.
     residuals: Vec<V>,
@@ -25,8 +22,9 @@ pub(super) struct Inputs<V> {
     /// In cells, the drift of the step to each day and to the day after the last. It is empty if
     /// no draw can drift.
     drifts: Vec<V>,
-    /// In cells, [`History::inherited`] for each day on which a window starts, if the model has shifts.
-    inherited: Vec<V>,
+    /// For each day on which a window starts, [`History::inherited`] in two parts: the cells that
+    /// the lattice follows, and the shift that it leaves. It is empty if the model has no shifts.
+    pub inherited: Vec<(V, V)>,
     /// The day that the vectors begin with.
     first_kept: usize,
 }
@@ -43,12 +41,11 @@ impl<V: Lanes> Inputs<V> {
     /// Makes room for `draws`. Each is then written by [`Self::write`].
     pub fn new(draws: &[&Params], days: usize, starts: usize) -> Self {
         let has_shift = draws.iter().any(|params| params.has_shift());
-        let if_shifted = |days: usize| vec![V::zero(); if has_shift { days } else { 0 }];
         Self {
             residuals: vec![V::zero(); days],
-            shifts: if_shifted(days),
+            shifts: vec![V::zero(); if has_shift { days } else { 0 }],
             drifts: Vec::new(),
-            inherited: if_shifted(starts),
+            inherited: vec![(V::zero(), V::zero()); if has_shift { starts } else { 0 }],
             first_kept: 0,
         }
     }
@@ -79,12 +76,12 @@ impl<V: Lanes> Inputs<V> {
                 self.drifts.resize(data.days() + 1, V::zero());
                 put(&mut self.drifts[day], drift / geometry.step);
             }
-            if let Some(slot) = self.inherited.get_mut(day) {
-                let (of_regressors, of_measures) = history.inherited(params, data, day);
-                let most = MOST_MEASURE_CELLS * geometry.step;
-                let inherited = of_regressors + of_measures.clamp(-most, most);
-                put(slot, inherited / geometry.step);
-                excursion.inherited = excursion.inherited.max(inherited.abs());
+            if let Some((followed, unfollowed)) = self.inherited.get_mut(day) {
+                let shift = history.inherited(params, data, day);
+                let rest = opening::unfollowed(shift, geometry.step);
+                put(followed, (shift - rest) / geometry.step);
+                put(unfollowed, rest);
+                excursion.inherited = excursion.inherited.max((shift - rest).abs());
             }
             if let Some(slot) = self.residuals.get_mut(day) {
                 let Observation { residual, shift, drift: _ } = history.observe(params, data, day);
@@ -97,8 +94,11 @@ impl<V: Lanes> Inputs<V> {
 
     /// Comes after the first `draws` lanes have been written. The others repeat the last of them.
     pub fn finish(&mut self, draws: usize) {
-        for days in [&mut self.shifts, &mut self.drifts, &mut self.inherited] {
+        for days in [&mut self.shifts, &mut self.drifts] {
             fill_spare_lanes(days, draws);
+        }
+        for (followed, _) in &mut self.inherited {
+            fill_spare_lanes(std::slice::from_mut(followed), draws);
         }
         self.finish_residuals(0..self.residuals.len(), draws);
     }
@@ -173,7 +173,7 @@ impl<V: Lanes> Inputs<V> {
     /// The cells by which the state is too high for a series that begins on `day`.
     #[inline(always)]
     pub fn inherited(&self, day: usize) -> Option<V> {
-        self.inherited.get(day).copied()
+        self.inherited.get(day).map(|&(followed, _)| followed)
     }
 
     /// The log2 of the factor that the shift puts on an observed day's density. NaN where the

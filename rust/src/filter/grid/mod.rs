@@ -9,6 +9,7 @@ mod convolution;
 mod coupled;
 mod inputs;
 mod lattice;
+mod opening;
 mod pass;
 mod recursion;
 mod rows;

@@ -7,6 +7,7 @@ use std::ops::Range;
 use super::band::{Band, GridDensities, Saved};
 use super::inputs::Inputs;
 use super::lattice::{Geometry, Lattice};
+use super::opening;
 use super::recursion::{Days, Direction, Recursion};
 use super::{Pass, PerDraw, Resume, Setting};
 use crate::control::{Monitor, Result};
@@ -177,6 +178,28 @@ impl<V: Lanes> GridPass<V> {
             log2_total + self.inputs.log2_shift_factor(day),
             usize::from(days.reached.is_some()),
         );
+    }
+
+    /// For each of the first `days`, the cells in which any window's state can lie. A window starts
+    /// off the shared state by what it does not inherit, and that gap fades by `phi` each day.
+    fn window_bounds(&self, days: usize) -> Vec<Range<usize>> {
+        let lattice = &self.recursion.lattice;
+        let (phi, mut below, mut above) = (lattice.each(|one| one.phi), V::zero(), V::zero());
+        let mut bounds = Vec::with_capacity(days);
+        for day in 0..days {
+            let gap = self.inputs.inherited(day).unwrap_or(V::zero());
+            // A negative `phi` swaps the sides.
+            (below, above) = (
+                (below * phi).max(V::zero() - above * phi).max(gap),
+                (above * phi).max(V::zero() - below * phi).max(V::zero() - gap),
+            );
+            let slack = |side: V| (side.largest().clamp(0.0, 1e6) + self.reach) as usize;
+            bounds.push(
+                lattice.bounds.start.max(self.seen.start.saturating_sub(slack(below)))
+                    ..lattice.bounds.end.min(self.seen.end + slack(above)),
+            );
+        }
+        bounds
     }
 
     /// Integrates the evidence in `band`, which is that of `day`, over a series' start there.
@@ -390,23 +413,19 @@ impl<V: Lanes> Pass for GridPass<V> {
         // A window's ARMA residuals are its own for this many days.
         let memory = draws.iter().map(|params| arma::memory(&params.ar, &params.ma)).max();
         let own_days = memory.unwrap_or(0).min(pivot - starts);
-        let lattice = &self.recursion.lattice;
-        let inherited = (0..starts).filter_map(|day| self.inputs.inherited(day));
-        let farthest = inherited.map(|cells| cells.abs().largest()).fold(0.0, f64::max);
-        let slack = (farthest.min(1e6) + self.reach) as usize;
-        let bounds = lattice.bounds.start.max(self.seen.start.saturating_sub(slack))
-            ..lattice.bounds.end.min(self.seen.end + slack);
+        let bounds = self.window_bounds(pivot);
 
         let filtered = self.band.save();
-        self.band.move_to(bounds.clone());
-        self.band.mass[bounds.clone()].fill(V::splat(1.0));
+        self.band.move_to(bounds[pivot - 1].clone());
+        self.band.mass[bounds[pivot - 1].clone()].fill(V::splat(1.0));
         let mut log_scale = PerDraw::default();
         let mut windows = vec![PerDraw::default(); starts];
         V::run(
             #[inline(always)]
             || {
                 let last = self.inputs.residual(pivot - 1);
-                let total = self.recursion.weigh(last, &mut self.band.mass, bounds.clone());
+                let total =
+                    self.recursion.weigh(last, &mut self.band.mass, bounds[pivot - 1].clone());
                 let log2_total = self.recursion.settle(&mut self.band, total, 1);
                 self.accumulate(
                     &mut log_scale,
@@ -416,7 +435,7 @@ impl<V: Lanes> Pass for GridPass<V> {
                 for day in (own_days..pivot).rev() {
                     monitor.check()?;
                     if day + 1 < pivot {
-                        self.step_backward(day, &bounds, &mut log_scale);
+                        self.step_backward(day, &bounds[day], &mut log_scale);
                     }
                     let start = day - own_days;
                     if start >= starts {
@@ -428,9 +447,9 @@ impl<V: Lanes> Pass for GridPass<V> {
                     });
                     let mut own_scale = log_scale;
                     for own_day in (start..day).rev() {
-                        self.step_backward(own_day, &bounds, &mut own_scale);
+                        self.step_backward(own_day, &bounds[own_day], &mut own_scale);
                     }
-                    windows[start] = self.close_window(start, &bounds, own_scale);
+                    windows[start] = self.close_window(start, &bounds[start], own_scale);
                     if let Some((band, residuals)) = shared {
                         self.band.restore(&band);
                         self.inputs.restore(start, &residuals);
@@ -440,6 +459,22 @@ impl<V: Lanes> Pass for GridPass<V> {
             },
         )?;
         self.band.restore(&filtered);
+        let Self { recursion, inputs, .. } = &*self;
+        let corrections = V::run(
+            #[inline(always)]
+            || {
+                opening::log2_corrections(
+                    &recursion.lattice,
+                    &inputs.inherited,
+                    pivot,
+                    #[inline(always)]
+                    |day, inverse| Some(recursion.log2_kernel(inputs.residual(day)? * inverse)),
+                )
+            },
+        );
+        for (window, correction) in windows.iter_mut().zip(corrections) {
+            self.accumulate(window, correction, 0);
+        }
         Ok(windows)
     }
 

@@ -136,6 +136,12 @@ impl<V: Lanes> Recursion<V> {
         total
     }
 
+    /// The log2 density of an error, up to a constant.
+    #[inline(always)]
+    pub fn log2_kernel(&self, error: V) -> V {
+        self.density.log2_kernel(error, V::zero())
+    }
+
     /// Starts a transition. Gives true if `to` is then complete, and false if its cells are yet
     /// to be gathered.
     #[inline(always)]

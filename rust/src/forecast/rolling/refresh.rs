@@ -140,7 +140,7 @@ impl<'a> CohortSampler<'a> {
                 if backtest.expanding {
                     Ok(Sharing::Start)
                 } else {
-                    sharing::choose(&setting, &fewer)
+                    sharing::choose(&setting, &fewer, backtest.least_ess)
                 }
             },
             || {

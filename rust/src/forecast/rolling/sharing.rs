@@ -34,10 +34,15 @@ const BURN_INS: [usize; 4] = [48, 128, 320, 1000];
 const LIFE_SHARE: usize = 5;
 
 /// The cheapest sharing that is accurate on `probes`. The setting's data are the first window.
-pub fn choose(setting: &Setting, probes: &[&Params]) -> Result<Sharing> {
+pub fn choose(setting: &Setting, probes: &[&Params], least_ess: f64) -> Result<Sharing> {
     let latest = setting.data.days().saturating_sub(CHECK_DAYS);
     let batches = batches(setting, probes);
-    let tolerance = tolerance_for(setting, probes, setting.data.days());
+    let mut tolerance = 0.5 * tolerance_for(setting, probes, setting.data.days());
+    if setting.spec.options.measure {
+        // A window's own start is in part approximated. An error in the log weights moves a
+        // forecast by at most as many sds, so it is held to the Monte Carlo error.
+        tolerance = tolerance.max(least_ess.sqrt().recip());
+    }
     let mut starts = setting.data.days() / LIFE_SHARE;
     while starts >= 4 {
         let checked = [starts - 1, most_shifted(setting, probes[0], starts)];
@@ -57,7 +62,7 @@ pub fn choose(setting: &Setting, probes: &[&Params]) -> Result<Sharing> {
                     filter.log_likelihood(start).into_iter().zip(batch)
                 });
                 let error: f64 = pairs.map(|(shared, &probe)| (shared - exact[probe]).abs()).sum();
-                error <= 0.5 * tolerance * probes.len() as f64
+                error <= tolerance * probes.len() as f64
             };
             if checked.iter().zip(&exact).all(accurate) {
                 return Ok(sharing);
@@ -73,8 +78,7 @@ fn most_shifted(setting: &Setting, params: &Params, starts: usize) -> usize {
     let (mut history, mut largest) = (History::new(params, &setting.data), (0.0, starts / 2));
     for start in 1..starts {
         history.observe(params, &setting.data, start - 1);
-        let (of_regressors, of_measures) = history.inherited(params, &setting.data, start);
-        let size = (of_regressors + of_measures).abs();
+        let size = history.inherited(params, &setting.data, start).abs();
         if size > largest.0 {
             largest = (size, start);
         }

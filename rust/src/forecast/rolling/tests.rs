@@ -88,7 +88,7 @@ fn log_scores_are_those_of_quadrature_with_and_without_sharing() {
     for (example, shares) in [(example(0.8, 0.5), true), (example(0.999, 0.02), false)] {
         let first = Setting::new(&example.spec, example.data().window(0..WINDOW), &monitor);
         let far = Params { mu: 2.0, ..example.params.clone() };
-        let sharing = sharing::choose(&first, &[&example.params, &far]).unwrap();
+        let sharing = sharing::choose(&first, &[&example.params, &far], 500.0).unwrap();
         assert_eq!(sharing != Sharing::None, shares);
         for expanding in [false, true] {
             let backtest = Backtest { expanding, ..backtest(&example, &monitor) };
