@@ -1,14 +1,15 @@
 """Simulation-based calibration (Talts et al. 2018) of the collapsed sampler.
 
-    python studies/calibration.py [--replications 200] [--days 100] [--cases t same-day]
+    python studies/calibration.py [--replications 400] [--days 100] [--cases t same-day]
 
 Parameters are drawn from the prior and a series from them. If the posterior is right, each true
-value's rank among the posterior draws is uniform. The study also reweights the draws to what a
-sampler without the Jacobian of sigma's coordinate would give, and checks that this is caught.
+value's rank among the posterior draws is uniform. The study also plants two errors, and checks that
+they are caught: a sampler without the Jacobian of sigma's coordinate, and a bias of 0.3 sd.
 """
 
 import argparse
 import warnings
+from collections import defaultdict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,16 +40,19 @@ CASES = {
     ),
 }
 SIGNIFICANCE = 0.01
+BIAS = 0.3
+
+Shares = dict[str, NDArray[np.float64]]
 
 
-def ranks(case: str, replications: int, days: int) -> dict[str, NDArray[np.float64]]:
-    """Each parameter's ranks as shares, and under "no Jacobian" those of the planted error."""
+def ranks(case: str, replications: int, days: int) -> tuple[Shares, Shares]:
+    """Each parameter's ranks as shares, and those under each planted error."""
     model, rng = CASES[case], np.random.default_rng(1)
     tables = {}
     if case == "regressors":
         tables = {"regressors": rng.normal(size=days), "vol_regressors": np.arange(days) % 5 == 0}
     truths = model.sample_prior(np.zeros(days), draws=replications, **tables, seed=rng)
-    shares: dict[str, list[float]] = {name: [] for name in [*truths.columns, "no Jacobian"]}
+    shares, planted = defaultdict(list), defaultdict(list)
     for truth in truths.iter_rows(named=True):
         y = model.simulate(days, truth, **tables, seed=rng).drop("log_variance")
         with warnings.catch_warnings(category=svrs.ConvergenceWarning, action="ignore"):
@@ -56,39 +60,53 @@ def ranks(case: str, replications: int, days: int) -> dict[str, NDArray[np.float
             warnings.simplefilter("ignore", svrs.DataWarning)
             draws = model.fit(y, draws=200, chains=1, **tables, seed=rng, progress=False).draws
         for name, value in truth.items():
-            shares[name].append((np.sum(draws[name].to_numpy() < value) + rng.random()) / 201)
+            drawn, tie = draws[name].to_numpy(), rng.random()
+            shares[name].append((np.sum(drawn < value) + tie) / 201)
+            planted[f"biased {name}"].append(
+                (np.sum(drawn + BIAS * drawn.std() < value) + tie) / 201
+            )
         # The sampler moves in the cube root of sigma, whose Jacobian is 3 sigma^(2/3).
         sigma = draws["sigma"].to_numpy()
-        shares["no Jacobian"].append(np.average(sigma < truth["sigma"], weights=sigma ** (-2 / 3)))
-    return {name: np.array(values) for name, values in shares.items()}
+        below = np.average(sigma < truth["sigma"], weights=sigma ** (-2 / 3))
+        planted["no Jacobian"].append((200 * below + rng.random()) / 201)
+    return tuple({name: np.array(u) for name, u in each.items()} for each in (shares, planted))
 
 
-def p_values(shares: dict[str, NDArray[np.float64]]) -> dict[str, float]:
-    """Of uniformity, by the smaller of Kolmogorov-Smirnov tests of the ranks and of their folds."""
-    return {
-        name: 2 * np.min([0.5, *(stats.kstest(x, "uniform").pvalue for x in (u, abs(2 * u - 1)))])
-        for name, u in shares.items()
-    }
+def p_values(shares: Shares) -> dict[str, float]:
+    """Of uniformity, by the smallest of three tests.
+
+    Kolmogorov-Smirnov tests of the ranks and of their folds see a wrong shape or width. The mean
+    of the ranks' normal scores sees a bias much sooner.
+    """
+
+    def tests(u: NDArray[np.float64]) -> list[float]:
+        bias = 2 * stats.norm.sf(abs(stats.norm.ppf(u).sum()) / np.sqrt(len(u)))
+        return [bias, *(stats.kstest(x, "uniform").pvalue for x in (u, abs(2 * u - 1)))]
+
+    return {name: np.minimum(1, 3 * np.min(tests(u))) for name, u in shares.items()}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=200)
+    parser.add_argument("--replications", type=int, default=400)
     parser.add_argument("--days", type=int, default=100)
     parser.add_argument("--cases", nargs="+", default=list(CASES), choices=list(CASES))
     options = parser.parse_args()
-    found, planted = [], []
+    found, no_jacobian, biased = [], [], []
     for case in options.cases:
-        shares = ranks(case, options.replications, options.days)
-        planted.append(shares.pop("no Jacobian"))
+        shares, planted = ranks(case, options.replications, options.days)
+        no_jacobian.append(planted.pop("no Jacobian"))
         tests = p_values(shares)
         print(case, *(f"{name} {p:.3f}" for name, p in tests.items()), sep="  ", flush=True)
         found += tests.values()
+        biased += p_values(planted).values()
     overall = np.minimum(1, len(found) * np.min(found))
-    caught = p_values({"all": np.concatenate(planted)})["all"]
+    caught = p_values({"all": np.concatenate(no_jacobian)})["all"]
+    power = np.mean(len(found) * np.array(biased) < SIGNIFICANCE)
     print(f"Bonferroni p-value of {len(found)} tests: {overall:.3f}")
     print(f"Without the Jacobian: {caught:.1e}")
-    raise SystemExit(not overall > SIGNIFICANCE > caught)
+    print(f"A bias of {BIAS} sd in one parameter is caught for {power:.0%} of them")
+    raise SystemExit(not (overall > SIGNIFICANCE > caught and power > 0.8))
 
 
 if __name__ == "__main__":

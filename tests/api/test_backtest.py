@@ -85,6 +85,46 @@ def test_no_look_ahead(audusd, model):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("cumulative", [False, True])
+@pytest.mark.parametrize("role", ["regressors", "vol_regressors"])
+def test_regressors_lagged_by_the_horizon_do_not_look_ahead_and_others_do(audusd, role, cumulative):
+    def forecasts(later, lag):
+        y = np.r_[audusd[:260], later * audusd[260:275]]
+        lagged = {role: {"size": np.r_[np.zeros(lag), np.log(0.1 + y[:-lag] ** 2)]}}
+        options = {"window": 250, "horizon": 5, "cumulative": cumulative, "ess": 100, "seed": 1}
+        with pytest.warns(svrs.DataWarning, match=r"\(size\) as known.* by at least 5 days"):
+            run = svrs.Model().backtest(y, **options, **lagged)
+        return run.forecasts.filter(pl.col("origin") < 260).select(*RISK, "ess")
+
+    assert forecasts(1, lag=5).height == 22
+    assert forecasts(1, lag=5).equals(forecasts(5, lag=5))
+    assert not forecasts(1, lag=4).equals(forecasts(5, lag=4))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("horizon", [1, 10])
+def test_no_look_ahead_with_the_measure(horizon):
+    y = svrs.datasets.load("sp500_bars", measure="range").head(300)
+    later = pl.when(pl.int_range(pl.len()) < 270).then(1).otherwise(-4)
+    changed = y.with_columns(pl.col("return") * later, pl.col("measure") * later**2)
+    model = svrs.Model("t", leverage=True, measure=True)
+    options = {"window": 250, "horizon": horizon, "cumulative": True, "ess": 100, "seed": 1}
+    first, second = (model.backtest(one, **options).forecasts[RISK] for one in (y, changed))
+    assert first[:42].equals(second[:42])
+    assert not first[42].equals(second[42])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("start", ["2008-09-01", "2011-06-13", "2004-01-02"])
+def test_a_window_with_the_measure_starts_as_a_fit_does(start):
+    y = svrs.datasets.load("sp500_bars", measure="range", start=start).head(291)
+    model = svrs.Model("t", leverage=True, measure=True)
+    row = model.backtest(y, window=250, levels=LEVELS, seed=1).forecasts[RISK][-2:]
+    separate = model.fit(y[40:-1], seed=1).forecast(levels=LEVELS)
+    np.testing.assert_allclose(row, separate[RISK], rtol=0.03)
+
+
+@pytest.mark.slow
 def test_a_crash_under_normal_errors(audusd):
     y = audusd[:330].copy()
     y[310] = -27 * y.std()

@@ -61,9 +61,24 @@ def test_far_horizons_reach_the_stationary_law():
     assert long_run.mean() == pytest.approx(mean, abs=0.006)
 
 
-def test_parameter_uncertainty_is_included(short_fit):
-    outcomes = short_fit.forecast_draws(1, 400_000, seed=3)["return"].to_numpy()
-    assert_risk_matches(short_fit.forecast(levels=(0.01, 0.99)), outcomes)
+def test_parameter_uncertainty_is_included():
+    # With a constant volatility and a flat prior for its log, the forecast is Student's t.
+    y = np.random.default_rng(1).normal(size=30)
+    flat = {"mu": svrs.priors.Normal(0, 100), "const": svrs.priors.Normal(0, 100)}
+    model = svrs.Model(priors={"phi": 0, "sigma": 1e-3} | flat)
+    exact = stats.t(29, y.mean(), y.std(ddof=1) * np.sqrt(1 + 1 / 30))
+    fit = model.fit(y, draws=10_000, seed=1)
+
+    def errors(fit):
+        """Of the quantiles one and two days ahead, and of the simulated futures' quantile."""
+        figures = fit.forecast(2, levels=0.001, paths=100_000)["value_at_risk"]
+        drawn = fit.forecast_draws(1, 1_000_000, seed=3)["return"].quantile(0.001)
+        return np.abs(np.r_[figures, drawn] / exact.ppf(0.001) - 1)
+
+    assert errors(fit).max() < 0.02
+    medians = dict(fit.summary().select("parameter", "median").iter_rows())
+    plugged_in = svrs.Model(priors={"phi": 0, "sigma": 1e-3} | medians).fit(y, seed=1)
+    assert errors(plugged_in).min() > 0.06
 
 
 def test_future_regressors_are_required(audusd):

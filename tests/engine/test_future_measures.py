@@ -92,3 +92,17 @@ def test_a_backtest_agrees_with_a_fit_to_its_last_window():
     alone = model.fit(y[-501:-1], seed=1).forecast(levels=0.025)
     for name in ("value_at_risk", "expected_shortfall"):
         assert last[name][0] == pytest.approx(alone[name][0], rel=0.02)
+
+
+@pytest.mark.slow
+def test_long_sums_from_a_short_series_are_steady_and_of_the_usual_size():
+    y = svrs.datasets.load("sp500_bars", measure="range").tail(120)
+
+    def shortfalls(measure, seed):
+        fit = svrs.Model("t", leverage=True, measure=measure).fit(y, seed=seed)
+        sums = fit.forecast(250, levels=0.01, cumulative=True)
+        return sums["expected_shortfall"].to_numpy()[[59, 249]]
+
+    found = np.array([shortfalls(True, seed) for seed in (1, 2, 3)])
+    assert np.all(found.min(axis=0) / found.max(axis=0) < 1.5)
+    assert np.all(np.abs(np.log(found / shortfalls(False, 1))) < np.log(2))

@@ -5,11 +5,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy_priors
-from helpers import DATA, FAMILY, log_likelihoods, params_for, reference, reference_errors, series
+from helpers import (
+    DATA,
+    FAMILY,
+    log_likelihoods,
+    params_for,
+    reference,
+    reference_errors,
+    reference_model,
+    series,
+)
 from scipy import special, stats
 
 import svrs
-from svrs import papers, priors
+from svrs import priors
 from svrs._api.fit import record_of
 
 
@@ -23,31 +32,40 @@ def test_reference_posteriors(case, pytestconfig):
     assert max(errors.values()) < 1, errors
 
 
-# The models and priors of the reference cases that need the papers' series.
-PRESETS = {
-    "ged": (svrs.Model("ged"), scipy_priors.default, {}),
-    "chan_hsiao": (papers.chan_hsiao(ma=1), scipy_priors.chan_hsiao, {}),
-    "chan_hsiao-t": (papers.chan_hsiao("t", ma=1), scipy_priors.chan_hsiao, {"nu": (0, 50)}),
-    "abanto_valle": (papers.abanto_valle(), scipy_priors.abanto_valle, {}),
-    "jacquier_polson_rossi": (
-        papers.jacquier_polson_rossi("t", leverage=True, priors={"nu": priors.Uniform(2.5, 40.5)}),
-        scipy_priors.jacquier_polson_rossi,
-        {"nu": (2.5, 40.5)},
-    ),
+# For each of the papers' series, a bundled one of the same kind and where its 500 days begin.
+STAND_INS = {
+    "jpyusd": ("audusd_ecb", 0),
+    "gbpusd": ("audusd_ecb", 500),
+    "chan_audusd": ("audusd_ecb", 750),
+    "chan_phpusd": ("audusd_ecb", 1500),
+    "chan_silver": ("sp500_1999_2018", 2000),
+    "szse": ("sp500_1999_2018", 2750),
+}
+SCIPY_PRIORS = {
+    "default": (scipy_priors.default, {}),
+    "chan": (scipy_priors.chan_hsiao, {"nu": (0, 50)}),
+    "abanto": (scipy_priors.abanto_valle, {}),
+    "jpr": (scipy_priors.jacquier_polson_rossi, {"nu": (2.5, 40.5)}),
 }
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("preset", PRESETS)
-def test_the_papers_posteriors_match_importance_sampling_under_scipy_priors(preset):
-    model, log_prior, own_ranges = PRESETS[preset]
-    y = svrs.datasets.load("silver")["return"].to_numpy()[:500]
+@pytest.mark.parametrize(
+    "case",
+    [case for case in reference("posteriors") if not (DATA / f"{case['file']}.csv").exists()],
+    ids=lambda case: case["case"],
+)
+def test_stand_ins_match_importance_sampling_under_scipy_priors(case):
+    model, (log_prior, own_ranges) = reference_model(case), SCIPY_PRIORS[case["priors"]]
+    file, first = STAND_INS[case["file"]]
+    y = series(file)[first:][:500]
+    y = y - y.mean() if case["demeaned"] else y
     fit = model.fit(y, seed=1)
     ranges = {name: (scipy_priors.RANGES | own_ranges).get(name, ()) for name in fit.parameters}
     # The fit only places the proposal. The weights are right wherever it is.
     drawn = np.array([scipy_priors.stretch(fit.draws[k].to_numpy(), *ranges[k]) for k in ranges])
     proposal = stats.multivariate_t(drawn.mean(1), np.cov(drawn), df=4, seed=2)
-    points = proposal.rvs(8000)
+    points = proposal.rvs(12_000)
     values, slopes = zip(
         *(scipy_priors.shrink(x, *ranges[k]) for k, x in zip(ranges, points.T, strict=True)),
         strict=True,

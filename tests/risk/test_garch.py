@@ -37,19 +37,23 @@ def test_one_day_ahead_equals_arch_between_estimates(y, fitted):
 
 
 @pytest.mark.parametrize("cumulative", [False, True])
-def test_five_days_ahead_equals_the_simulation_of_arch(y, fitted, cumulative):
-    run = risk.garch(y[:505], window=500, levels=0.05, horizon=5, cumulative=cumulative)
+@pytest.mark.parametrize("later", [0, 10])  # the window of the estimate, and one long after it
+def test_ten_days_ahead_equals_the_simulation_of_arch(y, fitted, cumulative, later):
+    options = {"window": 500, "levels": (0.01, 0.99), "horizon": 10, "cumulative": cumulative}
+    rows = risk.garch(y[: 510 + later], **options).forecasts.tail(2)
     errors = type(fitted.model.distribution)(seed=1).simulate(fitted.params.to_numpy()[-2:])
-    ahead = fitted.forecast(horizon=5, method="simulation", simulations=40_000, rng=errors)
+    fixed = arch_model(y[: 500 + later], o=1, dist="skewt").fix(fitted.params)
+    ahead = fixed.forecast(horizon=10, method="simulation", simulations=1_000_000, rng=errors)
     futures = ahead.simulations.values[-1]
     futures = futures.sum(axis=1) if cumulative else futures[:, -1]
-    row, quantile = run.forecasts.row(0, named=True), np.quantile(futures, 0.05)
-    # Each tolerance is about three standard errors of the two simulations.
-    assert row["value_at_risk"] == pytest.approx(quantile, rel=0.06)
-    assert row["expected_shortfall"] == pytest.approx(futures[futures < quantile].mean(), rel=0.07)
-    assert row["volatility"] == pytest.approx(futures.std(), rel=0.05)
-    assert row["pit"] == pytest.approx(np.mean(futures < row["return"]), abs=0.02)
-    width = 0.1 * futures.std()
+    low, high = np.quantile(futures, [0.01, 0.99])
+    tails = [futures[futures < low].mean(), futures[futures > high].mean()]
+    assert_allclose(rows["value_at_risk"], [low, high], rtol=0.02)
+    assert_allclose(rows["expected_shortfall"], tails, rtol=0.02)
+    row = rows.row(0, named=True)
+    assert row["volatility"] == pytest.approx(futures.std(), rel=0.02)
+    assert row["pit"] == pytest.approx(np.mean(futures < row["return"]), abs=0.01)
+    width = 0.05 * futures.std()
     density = np.mean(np.abs(futures - row["return"]) < width) / (2 * width)
     assert np.exp(row["log_score"]) == pytest.approx(density, rel=0.1)
 

@@ -147,8 +147,9 @@ class Model(Specification):
     ) -> Backtest:
         """Forecast risk from every origin, each time from the posterior of that window alone.
 
-        No forecast depends on a return after its origin. Regressors are taken to be known in
-        advance, as calendar dummies and lagged values are. Other arguments are as in `fit`.
+        No forecast depends on a return after its origin. Regressors are taken as known over
+        the whole horizon, as calendar dummies are. Any other must be lagged by at least `horizon`
+        days, or it carries later days into the forecast. Other arguments are as in `fit`.
 
         Args:
             y: The returns.
@@ -167,6 +168,9 @@ class Model(Specification):
         Raises:
             ValueError: If `y` is not longer than the window, if `start` leaves no whole window
                 before it or no day after it, and otherwise as `fit` does.
+
+        Warns:
+            DataWarning: If there are regressors and `horizon` is above 1, to recall that rule.
 
         Example:
             >>> y = svrs.datasets.load("sp500_bars")

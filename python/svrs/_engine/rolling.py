@@ -11,7 +11,7 @@ from svrs import _core
 from svrs._base.arguments import check_count
 from svrs._base.arrays import Floats
 from svrs._base.job import Job, Seed, resolve_seed
-from svrs._base.warnings import ConvergenceWarning, caller_level
+from svrs._base.warnings import ConvergenceWarning, DataWarning, caller_level
 from svrs._data.checks import check_fit
 from svrs._data.days import runs
 from svrs._data.sample import Sample
@@ -64,6 +64,7 @@ def run_backtest(model: Specification, sample: Sample, plan: Plan, job: Job) -> 
         seen = used.series.slice(None, -plan.horizon)
         check_kept_zeros(seen, window=None if plan.expanding else plan.window)
     check_units(model, used)
+    _warn_of_known_regressors(sample, plan.horizon)
     figures: dict[str, Floats] = {
         name: np.full((len(origins), len(plan.levels)), np.nan) for name in _BY_LEVEL
     }
@@ -119,6 +120,18 @@ def _unfit_windows(values: Floats, origins: range, plan: Plan) -> dict[int, str]
         f"fewer than {MIN_OBSERVATIONS} days have a return": stop - first < MIN_OBSERVATIONS,
     }
     return {row: reason for reason, where in faults.items() for row in rows[where].tolist()}
+
+
+def _warn_of_known_regressors(sample: Sample, horizon: int) -> None:
+    names = [*sample.regressors.names, *sample.vol_regressors.names]
+    if names and horizon > 1:
+        warnings.warn(
+            f"Each forecast takes the regressors ({', '.join(dict.fromkeys(names))}) as known for "
+            f"all {horizon} days of its horizon. That suits calendar dummies. Lag any other "
+            f"regressor by at least {horizon} days, or the backtest looks ahead.",
+            DataWarning,
+            stacklevel=caller_level(),
+        )
 
 
 def _warn_of_low_ess(ess: Floats, target: int) -> None:

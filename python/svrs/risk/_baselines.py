@@ -104,13 +104,13 @@ def historical_simulation(
     schedule = check_schedule(window, levels, horizon, cumulative, expanding, least_window=2)
     windows = Windows(y, schedule, zeros)
     rows = {
-        row: empirical_forecast(sample, schedule.levels, windows.outcomes[row])
+        row: _empirical_forecast(sample, schedule.levels, windows.outcomes[row])
         for row, sample in windows.samples(windows.days_summed)
     }
     return windows.result("historical simulation", rows)
 
 
-def empirical_forecast(sample: Floats, levels: Sequence[float], outcome: float) -> Forecast:
+def _empirical_forecast(sample: Floats, levels: Sequence[float], outcome: float) -> Forecast:
     """The forecast that the return is like one of those in `sample`."""
     ordered, size = np.sort(sample), len(sample)
     quantiles = np.interp(levels, np.arange(size) / (size - 1), ordered)

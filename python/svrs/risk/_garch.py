@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,12 @@ from svrs._base.warnings import ConvergenceWarning, caller_level
 from svrs._data.series import MIN_OBSERVATIONS
 from svrs._data.zeros import Zeros
 from svrs._engine.schedule import Schedule, check_schedule
-from svrs.risk._baselines import empirical_forecast
 from svrs.risk._windows import Forecast, Windows
 
-_PATHS = 10_000  # futures for each forecast beyond one day
-_SEED = 0  # fixed, so that the baseline repeats as the others do
-_MOST_HORIZON = 1_000  # the futures of one estimate then take 80 MB
+_PATHS = 500_000  # futures for each estimate, beyond one day
+_KEPT = 10_000  # those that stand for the rest in each of its forecasts
+_QUANTILES = 2**16  # the values that a simulated error can take
+_MOST_HORIZON = 1_000  # the kept futures of one estimate then take 80 MB
 
 
 def garch(
@@ -38,7 +39,8 @@ def garch(
 
     The arch package estimates the parameters by maximum likelihood on every `refit`-th window,
     and the variance is updated every day. Forecasts one day ahead are exact. Later ones come
-    from 10,000 simulated futures with a fixed seed. Missing days in a window are skipped.
+    from 500,000 simulated futures, drawn anew for each estimate with seeds that are fixed.
+    Missing days in a window are skipped.
 
     Args:
         y: Returns, in any units and any form that `Model.backtest` takes.
@@ -86,11 +88,11 @@ def garch(
             ConvergenceWarning,
             stacklevel=caller_level(),
         )
-    forecast = _next_day if horizon == 1 else _simulated
     rows: dict[int, Forecast] = {}
     for estimate, by_row in variances.items():
         outcomes = windows.outcomes[list(by_row)]
-        forecasts = forecast(estimate, np.array(list(by_row.values())), outcomes, schedule)
+        known = (estimate, np.array(list(by_row.values())), outcomes, schedule)
+        forecasts = _next_day(*known) if horizon == 1 else _simulated(*known, seed=min(by_row))
         rows.update(zip(by_row, forecasts, strict=True))
     return windows.result("GJR-GARCH", rows)
 
@@ -132,6 +134,24 @@ class _Estimate:
         """The part of tomorrow's variance that does not come from today's."""
         return self.omega + np.where(errors < 0, self.alpha_fall, self.alpha_rise) * errors**2
 
+    @cached_property
+    def persistence(self) -> float:
+        """The share of today's variance that tomorrow's is expected to keep."""
+        falls = self.model.distribution.partial_moment(2, 0.0, self.shape)
+        return float(self.beta + self.alpha_fall * falls + self.alpha_rise * (1 - falls))
+
+    def error_quantiles(self) -> Floats:
+        """Evenly spaced quantiles, whose two ends are the means of all that lies beyond them."""
+        law, end = self.model.distribution, 1 / _QUANTILES
+        # The quantile function is slow, and smooth in the log odds.
+        odds = np.linspace(-1, 1, 2_001) * np.log(_QUANTILES - 1)
+        known = law.ppf(1 / (1 + np.exp(-odds)), self.shape)
+        levels = (np.arange(_QUANTILES) + 0.5) * end
+        quantiles: Floats = np.interp(np.log(levels / (1 - levels)), odds, known)
+        quantiles[0] = law.partial_moment(1, known[0], self.shape) / end
+        quantiles[-1] = -law.partial_moment(1, known[-1], self.shape) / end
+        return quantiles
+
     def next_variance(self, sample: Floats) -> float:
         errors = sample - self.mean
         # The start that the estimate assumed, which still counts if beta is very near 1.
@@ -162,24 +182,72 @@ def _next_day(
 
 
 def _simulated(
-    estimate: _Estimate, variances: Floats, outcomes: Floats, schedule: Schedule
+    estimate: _Estimate, variances: Floats, outcomes: Floats, schedule: Schedule, seed: int
 ) -> Iterator[Forecast]:
-    # Every day ahead has the same evenly spaced quantiles, in another order.
-    quantiles = estimate.model.distribution.ppf((np.arange(_PATHS) + 0.5) / _PATHS, estimate.shape)
-    shocks = np.random.default_rng(_SEED).permuted([quantiles] * schedule.horizon, axis=1)
+    # The first variance picks the futures, because a later one would be a look ahead.
+    shocks, weights = _kept_futures(estimate, variances[0], schedule, seed)
     for first_variance, outcome in zip(variances, outcomes, strict=True):
-        variance, mean = np.full(_PATHS, first_variance), np.full(_PATHS, estimate.mean)
-        earlier_variance = 0.0
-        for shock in shocks[:-1]:
-            errors = np.sqrt(variance) * shock
-            if schedule.cumulative:
-                mean += estimate.mean + errors
-                earlier_variance += float(variance.mean())
-            variance = estimate.news(errors) + estimate.beta * variance
-        futures = mean + np.sqrt(variance) * shocks[-1]
+        futures, mean, variance = _follow(estimate, first_variance, shocks, schedule.cumulative)
+        order = np.argsort(futures)
+        ordered, mass = futures[order], weights[order]
+        middles = np.cumsum(mass) - mass / 2
+        quantiles = np.interp(schedule.levels, middles, ordered)
+        shortfalls = [
+            quantile
+            + weights
+            @ (np.minimum if level < 0.5 else np.maximum)(futures - quantile, 0)
+            / expected_rate(level)
+            for level, quantile in zip(schedule.levels, quantiles, strict=True)
+        ]
         # The last day's density is known on each future, so the density needs no smoothing.
         logs = estimate.log_densities(outcome - mean, variance)
-        yield empirical_forecast(futures, schedule.levels, outcome)._replace(
-            volatility=np.sqrt(earlier_variance + variance.mean()),
-            log_score=logs.max() + np.log(np.exp(logs - logs.max()).mean()),
+        yield Forecast(
+            quantiles,
+            np.array(shortfalls),
+            np.sqrt(_variance_ahead(estimate, first_variance, schedule)),
+            float(np.interp(outcome, ordered, middles)),
+            logs.max() + np.log(weights @ np.exp(logs - logs.max())),
         )
+
+
+def _kept_futures(
+    estimate: _Estimate, variance: float, schedule: Schedule, seed: int
+) -> tuple[Floats, Floats]:
+    """The shocks of a few futures, by day, and the share of all futures that each stands for.
+
+    A future that is extreme from one variance is so from any other. So keeping most of the
+    extreme ones, and few of the rest, gives every forecast the precision of the whole sample.
+    """
+    quantiles = estimate.error_quantiles()
+
+    def shocks(kept: Any = slice(None)) -> Iterator[Floats]:
+        rng = np.random.default_rng(seed)
+        for _ in range(schedule.horizon):
+            yield quantiles[rng.integers(_QUANTILES, size=_PATHS, dtype=np.uint16)[kept]]
+
+    order = np.argsort(_follow(estimate, variance, shocks(), schedule.cumulative)[0])
+    edges = np.unique(np.rint(_PATHS * np.sin(np.linspace(0, np.pi / 2, _KEPT)) ** 2).astype(int))
+    kept = order[(edges[:-1] + edges[1:]) // 2]
+    return np.array(list(shocks(kept))), np.diff(edges) / _PATHS
+
+
+def _follow(
+    estimate: _Estimate, first_variance: float, shocks: Iterable[Floats], cumulative: bool
+) -> tuple[Floats, Floats, Floats]:
+    """Each future's outcome, and that outcome's mean and variance on the eve of the last day."""
+    days = iter(shocks)
+    errors = np.sqrt(first_variance) * next(days)
+    variance, mean = np.full(len(errors), first_variance), np.full(len(errors), estimate.mean)
+    for shock in days:
+        if cumulative:
+            mean += estimate.mean + errors
+        variance = estimate.news(errors) + estimate.beta * variance
+        errors = np.sqrt(variance) * shock
+    return mean + errors, mean, variance
+
+
+def _variance_ahead(estimate: _Estimate, first_variance: float, schedule: Schedule) -> float:
+    variances = [first_variance]
+    for _ in range(schedule.horizon - 1):
+        variances.append(estimate.omega + estimate.persistence * variances[-1])
+    return sum(variances) if schedule.cumulative else variances[-1]

@@ -75,7 +75,7 @@ fn a_backward_pass_gives_the_likelihood_of_each_later_start() {
         let expected: Vec<f64> =
             (0..STARTS).map(|start| exact(&example, draws[0], start..DAYS)).collect();
         at_every_level(&example, |setting| {
-            let mut pass = setting.open(&draws);
+            let mut pass = Setting { starts: STARTS, ..*setting }.open(&draws);
             pass.advance(DAYS);
             let found = pass.window_starts(STARTS, &setting.data, &draws, setting.monitor).unwrap();
             for (found, expected) in found.iter().zip(&expected) {
