@@ -39,8 +39,10 @@ def plain_filter(y, mu, phi, sigma, kappa, const, rho=0.0, centre_days=None):
     """Each day's log predictive density, by the model's equations on a fine grid of `h`."""
     logs = np.log(y["measure"].to_numpy())
     pushes = kappa * (logs - logs[:centre_days].mean())
+    gain = kappa * (1 - phi) / ((1 - phi) ** 2 + 0.01**2)
+    start = mu + gain * np.average(pushes[:20] / kappa, weights=0.9 ** np.arange(20))
     h = np.linspace(mu - 7, mu + 7, 401)
-    mass, scores = stats.norm.pdf(h, mu, sigma / np.sqrt(1 - phi**2)), []
+    mass, scores = stats.norm.pdf(h, start, sigma / np.sqrt(1 - phi**2)), []
     for value, push in zip(y["return"], pushes, strict=True):
         errors = (value - const) * np.exp(-h / 2)
         mass = mass / mass.sum() * np.exp(-(errors**2 + h) / 2) / np.sqrt(2 * np.pi)

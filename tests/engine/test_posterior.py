@@ -65,7 +65,7 @@ def test_stand_ins_match_importance_sampling_under_scipy_priors(case):
     # The fit only places the proposal. The weights are right wherever it is.
     drawn = np.array([scipy_priors.stretch(fit.draws[k].to_numpy(), *ranges[k]) for k in ranges])
     proposal = stats.multivariate_t(drawn.mean(1), np.cov(drawn), df=4, seed=2)
-    points = proposal.rvs(12_000)
+    points = proposal.rvs(12_000).clip(-30, 30)  # further out, phi would round to 1
     values, slopes = zip(
         *(scipy_priors.shrink(x, *ranges[k]) for k, x in zip(ranges, points.T, strict=True)),
         strict=True,

@@ -49,3 +49,15 @@ def test_a_version_1_backtest():
     assert run.forecasts["value_at_risk"][0] == -1.5471722369621084
     assert run.tests()["observations"].to_list() == [30, 30]
     assert run.tests()["mspe"].null_count() == 0
+
+
+def test_version_2_files_with_a_measure_forecast_and_update():
+    fit = svrs.load(DATA / "measure_fit_v2.svrs")
+    assert fit.model == svrs.Model("t", leverage=True, measure=True)
+    assert fit.draws["kappa"].mean() == pytest.approx(0.18689909997074408, rel=1e-12)
+    assert fit.log_marginal_likelihood() == pytest.approx(-326.706, abs=0.01)
+    assert value_at_risk(fit)[0] == pytest.approx(-8.76321, rel=1e-3)
+    day = svrs.datasets.load("sp500_bars", measure="range", start="2008-09-01")[120]
+    assert value_at_risk(fit.update(day))[0] == pytest.approx(-9.03442, rel=1e-3)
+    run = svrs.load(DATA / "measure_backtest_v2.svrs")
+    assert run.forecasts["value_at_risk"][:2].to_list() == [-8.798206588420289, -5.8417843665967535]
