@@ -35,6 +35,7 @@ pub(super) struct Excursion {
     /// The largest shift that a window which starts later would have to undo.
     pub inherited: f64,
     pub drifts: bool,
+    pub largest_drift: f64,
 }
 
 impl<V: Lanes> Inputs<V> {
@@ -62,7 +63,7 @@ impl<V: Lanes> Inputs<V> {
         let put = |slot: &mut V, value: f64| slot.scalars_mut()[lane] = V::narrow(value);
         // Whether measures can drift must not depend on them, or later ones would change the
         // rounding of earlier forecasts.
-        let mut excursion = Excursion { inherited: 0.0, drifts: params.measure_builds_up() };
+        let mut excursion = Excursion { drifts: params.measure_builds_up(), ..Default::default() };
         if params.is_plain() {
             for (slot, value) in self.residuals.iter_mut().zip(data.returns) {
                 put(slot, scaled(value - params.constant));
@@ -71,6 +72,7 @@ impl<V: Lanes> Inputs<V> {
         }
         for day in 0..=data.days() {
             let drift = history.drift(params);
+            excursion.largest_drift = excursion.largest_drift.max(drift.abs());
             excursion.drifts |= drift != 0.0;
             if excursion.drifts {
                 self.drifts.resize(data.days() + 1, V::zero());

@@ -32,6 +32,8 @@ const MOST_SHIFT_CELLS: f64 = 2e3;
 /// If a step's sd spans more cells, a pass would take hours. That needs `|rho|` above 0.9999 or a
 /// `sigma` in the dozens.
 const MOST_STEP_CELLS: f64 = 150.0;
+/// So it would if a day's drift spanned more. That needs a `sigma` thousands of times smaller.
+const MOST_DRIFT_CELLS: f64 = 5e3;
 /// A resumed draw keeps the cells within this many sds of its steps. The mass beyond is under 1e-18.
 const RESUMED_REACH: f64 = 9.0;
 
@@ -112,8 +114,10 @@ impl Geometry {
     }
 
     /// Whether a step spans too many cells to be followed.
-    pub fn is_too_costly(&self) -> bool {
-        self.sigma.is_nan() || self.sigma > MOST_STEP_CELLS
+    pub fn is_too_costly(&self, excursion: Excursion) -> bool {
+        self.sigma.is_nan()
+            || self.sigma > MOST_STEP_CELLS
+            || excursion.largest_drift > MOST_DRIFT_CELLS * self.step
     }
 
     /// The variance of a step, given the score.

@@ -63,22 +63,26 @@ impl<V: Lanes> GridPass<V> {
             };
             let sharpness = law.outline().sharpness;
             let mut geometry = Geometry::new::<V>(setting, params, sharpness, start_variance);
-            if geometry.is_too_costly() {
+            let resumed = resumed.get(lane);
+            let mut write = |geometry: &Geometry| {
+                let history =
+                    resumed.map_or_else(|| History::new(params, data), |draw| draw.history.clone());
+                match unexplained.get(lane) {
+                    Some(returns) => {
+                        let rest = Params { beta: Vec::new(), ..(*params).clone() };
+                        inputs.write(lane, geometry, (&rest, history), &Data { returns, ..*data })
+                    }
+                    None => inputs.write(lane, geometry, (params, history), data),
+                }
+            };
+            let mut excursion = write(&geometry);
+            if geometry.is_too_costly(excursion) {
                 // The lane counts as underflowed, and idles on a cheap lattice.
                 log_likelihood[lane] = f64::NAN;
                 let idle = Params { mu: setting.level, phi: 0.9, sigma: 0.3, ..Params::default() };
                 geometry = Geometry::new::<V>(setting, &idle, 2.0, 0.5);
+                excursion = write(&geometry);
             }
-            let resumed = resumed.get(lane);
-            let history =
-                resumed.map_or_else(|| History::new(params, data), |draw| draw.history.clone());
-            let excursion = match unexplained.get(lane) {
-                Some(returns) => {
-                    let rest = Params { beta: Vec::new(), ..(*params).clone() };
-                    inputs.write(lane, &geometry, (&rest, history), &Data { returns, ..*data })
-                }
-                None => inputs.write(lane, &geometry, (params, history), data),
-            };
             geometry.widen(excursion);
             if let Some(state) = resumed.and_then(|draw| draw.state) {
                 geometry.confine(state, data.days());
