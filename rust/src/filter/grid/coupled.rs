@@ -7,9 +7,12 @@
 use std::f64::consts::{LOG2_E, TAU};
 use std::ops::Range;
 
+use super::accuracy::Accuracy;
 use super::band::Band;
 use super::lattice::{Geometry, Lattice};
-use super::rows::{GROUP, Group, MixtureRows, NormalRows, Recurrence, Rows, curvature, group};
+use super::rows::{
+    GROUP, Group, MixtureRows, NormalRows, Recurrence, Rows, curvature, floored, group,
+};
 use crate::filter::errors::{LaneChi, LaneCoupling};
 use crate::math::lanes::Lanes;
 use crate::model::Leverage;
@@ -30,6 +33,8 @@ pub(super) struct Coupled<V: Lanes> {
     /// The step's noise when the error's score is unknown, and when it is known.
     noises: [Noise<V>; 2],
     reach: f64,
+    /// Masses and weights under this count as zero. It is far below the floor of a band.
+    least: V,
     plans: Vec<Plan<V>>,
 }
 
@@ -83,7 +88,7 @@ impl<V: Lanes> Coupled<V> {
         lattice: &Lattice<V>,
         leverage: Leverage,
         coupling: Option<LaneCoupling<V>>,
-        reach: f64,
+        Accuracy { reach, floor, .. }: Accuracy,
     ) -> Self {
         // Seen from its end, a step is stretched by 1 / phi and runs the other way.
         let stretch = |draw: &Geometry| match leverage {
@@ -102,6 +107,7 @@ impl<V: Lanes> Coupled<V> {
                 Noise::new(lattice, reach, |draw| stretch(draw).powi(2) * draw.step_variance()),
             ],
             reach,
+            least: V::splat(1e-4 * floor),
             plans: Vec::new(),
         }
     }
@@ -268,8 +274,11 @@ impl<V: Lanes> Coupled<V> {
         for (index, plan) in self.plans.iter().enumerate() {
             let cell = cells.start + GROUP * index;
             let rows = &from.mass[cell..cell + GROUP];
-            let masses =
-                if SCATTER { group!(|row| rows[row] * from.scale) } else { [V::splat(1.0); GROUP] };
+            let masses = if SCATTER {
+                group!(|row| floored(rows[row] * from.scale, self.least))
+            } else {
+                [V::splat(1.0); GROUP]
+            };
             let centre = cell as isize + plan.centre;
             let (first, end) = (centre - plan.half_width, centre + plan.half_width);
             let recurs = plan.by_recurrence && first >= 0 && end <= size;
@@ -293,7 +302,7 @@ impl<V: Lanes> Coupled<V> {
             } else {
                 let others = if SCATTER { 0..to.len() } else { from.cells.clone() };
                 for other in first.max(others.start as isize)..end.min(others.end as isize) {
-                    let weights = group_rows.at(V::splat((other - origin) as f64));
+                    let weights = group_rows.at(V::splat((other - origin) as f64), self.least);
                     for (sum, weight) in sums.iter_mut().zip(weights) {
                         if SCATTER {
                             to[other as usize] = to[other as usize] + weight;

@@ -57,12 +57,9 @@ impl<V: Lanes> Recursion<V> {
         let convolution = is_constant.then(|| Convolution::new(&lattice, accuracy.reach));
         let transition = match convolution.flatten() {
             Some(convolution) => Transition::Convolution(convolution),
-            None => Transition::Coupled(Box::new(Coupled::new(
-                &lattice,
-                leverage,
-                coupling,
-                accuracy.reach,
-            ))),
+            None => {
+                Transition::Coupled(Box::new(Coupled::new(&lattice, leverage, coupling, accuracy)))
+            }
         };
         let floors = [accuracy.floor.powf(0.8), accuracy.floor].map(V::splat);
         Self { lattice, leverage, density, transition, floors }

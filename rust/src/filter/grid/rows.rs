@@ -31,9 +31,15 @@ macro_rules! group {
 }
 pub(super) use group;
 
+/// Zero for a factor under `least`. Products of tiny factors are subnormal, which is slow.
+#[inline(always)]
+pub(super) fn floored<V: Lanes>(factor: V, least: V) -> V {
+    least.if_above(factor, V::zero(), factor)
+}
+
 pub(super) trait Rows<V> {
-    /// The weights `place` cells from the centre.
-    fn at(&self, place: V) -> Group<V>;
+    /// The weights `place` cells from the centre, or zero if under `least` times their row's height.
+    fn at(&self, place: V, least: V) -> Group<V>;
 
     /// The recurrences that go up from the centre, and down from the cell below it.
     fn recurrences(&self) -> [impl Recurrence<V>; 2];
@@ -70,12 +76,18 @@ struct NormalRecurrence<'a, V> {
     profile: &'a [V],
 }
 
+impl<V: Lanes> NormalRows<'_, V> {
+    #[inline(always)]
+    fn falls(&self, gaps: Group<V>) -> Group<V> {
+        V::exp2_each(group!(|row| gaps[row] * gaps[row] * self.curvature))
+    }
+}
+
 impl<V: Lanes> Rows<V> for NormalRows<'_, V> {
     #[inline(always)]
-    fn at(&self, place: V) -> Group<V> {
-        let gaps = group!(|row| self.gaps[row] - place);
-        let falls = V::exp2_each(group!(|row| gaps[row] * gaps[row] * self.curvature));
-        group!(|row| self.heights[row] * falls[row])
+    fn at(&self, place: V, least: V) -> Group<V> {
+        let falls = self.falls(group!(|row| self.gaps[row] - place));
+        group!(|row| self.heights[row] * floored(falls[row], least))
     }
 
     #[inline(always)]
@@ -83,7 +95,8 @@ impl<V: Lanes> Rows<V> for NormalRows<'_, V> {
         let slope = self.curvature * V::splat(-2.0);
         let up = V::exp2_each(group!(|row| self.gaps[row] * slope));
         let down = group!(|row| V::splat(1.0) / up[row]);
-        let centre = self.at(V::zero());
+        let falls = self.falls(self.gaps);
+        let centre = group!(|row| self.heights[row] * falls[row]);
         let below = group!(|row| centre[row] * down[row]);
         [
             NormalRecurrence { terms: centre, ratios: up, profile: self.profile },
@@ -134,10 +147,10 @@ impl<V: Lanes> MixtureRows<V> {
 
 impl<V: Lanes> Rows<V> for MixtureRows<V> {
     #[inline(always)]
-    fn at(&self, place: V) -> Group<V> {
+    fn at(&self, place: V, least: V) -> Group<V> {
         let first = self.falls(group!(|row| self.gaps[row] - place));
         let second = self.falls(group!(|row| self.gaps[row] - place + self.splits[row]));
-        group!(|row| self.heights[row] * self.odds.mul_add(second[row], first[row]))
+        group!(|row| self.heights[row] * floored(self.odds.mul_add(second[row], first[row]), least))
     }
 
     #[inline(always)]

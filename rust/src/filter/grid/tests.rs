@@ -147,3 +147,25 @@ fn the_observation_density_is_the_same_in_lanes() {
         Level::available().into_iter().for_each(|level| level.dispatch(ObservationDensity(&*law)));
     }
 }
+
+#[test]
+fn later_starts_have_their_own_first_shift_where_the_lattice_cannot_follow_it() {
+    const STARTS: usize = 6;
+    // No ARMA terms: the polynomial takes the shared residuals, and a backtest checks that error.
+    let options =
+        Options { vol_regressors: vec!["w".into()], ..Options::new("normal", Leverage::Next) };
+    let mut example = Example::new(options, DAYS);
+    example.params.sigma = 0.002;
+    let draws = [&example.params];
+    at_every_level(&example, |setting| {
+        let mut pass = Setting { starts: STARTS, ..*setting }.open(&draws);
+        pass.advance(DAYS);
+        let found = pass.window_starts(STARTS, &setting.data, &draws, setting.monitor).unwrap();
+        for (start, found) in found.iter().enumerate() {
+            let mut alone = setting.window(start..DAYS).open(&draws);
+            alone.advance(DAYS - start);
+            let expected = alone.log_likelihood()[0];
+            assert!((found[0] - expected).abs() < 0.02, "{} for {expected} at {start}", found[0]);
+        }
+    });
+}

@@ -130,7 +130,9 @@ impl<R: Register> Lanes for Packed<R> {
     fn exp2_each<const N: usize>(mut values: [Self; N]) -> [Self; N] {
         let (mut fractions, mut sums) = (values, [Self::splat(EXP2[0]); N]);
         for (value, fraction) in values.iter_mut().zip(&mut fractions) {
-            (value.0, fraction.0) = value.0.split_power();
+            // A subnormal result costs some processors a hundred cycles, and zero costs none.
+            let floored = Self::splat(-125.0).if_above(*value, Self::splat(-200.0), *value);
+            (value.0, fraction.0) = floored.0.split_power();
         }
         for coefficient in [EXP2[1], EXP2[2], EXP2[3], EXP2[4], 1.0] {
             for (sum, &fraction) in sums.iter_mut().zip(&fractions) {
