@@ -26,6 +26,7 @@ pub struct Basin<'a> {
 
 /// The way between two modes is looked at in this many equal steps.
 const WAY_STEPS: usize = 8;
+const SLOW_REVERSION: f64 = 0.8;
 
 /// The modes, the highest first. With more than one, each target keeps to its own region.
 pub fn explore<'a>(setting: &Setting<'a>, tuning: &'a Tuning) -> Result<Vec<Basin<'a>>> {
@@ -89,7 +90,13 @@ impl<'a> Basin<'a> {
         let tuning = &target.tuning.basins;
         let mut points = starts::dispersed(target, &target.space.params(&self.values()));
         points.retain(|point| !self.is_near(point));
-        let mut starts = target.at(points)?;
+        // A pass that mixes fast and slow reversion costs several times as much as one of each.
+        let is_slow = |point: &Vec<f64>| {
+            target.space.params(&target.space.decode(point).0).phi > SLOW_REVERSION
+        };
+        let (slow, fast) = points.into_iter().partition(is_slow);
+        let mut starts = target.at(slow)?;
+        starts.extend(target.at(fast)?);
         starts.retain(|start| start.log_posterior.is_finite());
         if starts::last_extreme_day(&target.setting.data, tuning.extreme_day).is_some() {
             return Ok(starts);
