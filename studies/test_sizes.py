@@ -67,8 +67,8 @@ def equal_mistakes(rng, days):
     return np.exp(signal.lfilter([0.05], [1, -0.9], rng.standard_normal((2, days))))
 
 
-def rejection_rates(days, level, horizon, nu, *, replications, seed):
-    """The share of simulated backtests that each test rejects."""
+def backtest_p_values(days, level, horizon, nu, *, replications, seed):
+    """Each test's p-value on each simulated backtest."""
     rng = np.random.default_rng(seed)
     law = stats.norm() if nu is None else stats.t(nu, scale=np.sqrt((nu - 2) / nu))
     quantile = law.ppf(level)
@@ -103,11 +103,11 @@ def rejection_rates(days, level, horizon, nu, *, replications, seed):
             if name.endswith("_p_value") and value is not None
         }
         p_values.append(found)
-    return shares_rejected(p_values)
+    return p_values
 
 
 def short_rejection_rates(days, level, horizon, *, replications, seed):
-    """The same for Diebold and Mariano's test alone, which is quick enough to run more often."""
+    """The share that Diebold and Mariano's test rejects, which is quick enough to run often."""
     rng, quantile = np.random.default_rng(seed), stats.norm.ppf(level)
     shortfall, p_values = -stats.norm.pdf(quantile) / level, []
     for _ in range(replications):
@@ -135,8 +135,8 @@ def residual_rejection_rates(days, *, replications, seed):
     return shares_rejected(p_values)
 
 
-def shares_rejected(p_values):
-    return pl.DataFrame(p_values).select((pl.all() <= 0.05).mean()).row(0, named=True)
+def shares_rejected(p_values, size=0.05):
+    return pl.DataFrame(p_values).select((pl.all() <= size).mean()).row(0, named=True)
 
 
 def main():
@@ -156,7 +156,7 @@ def main():
                     failures.append(f"{name} rejects {rate:.1%} at {title}, past {allowed:.1%}")
 
     for seed, case in enumerate(CASES):
-        rates = rejection_rates(*case, replications=replications, seed=seed)
+        rates = shares_rejected(backtest_p_values(*case, replications=replications, seed=seed))
         report("days={} level={} horizon={} nu={}".format(*case), rates)
     for seed, case in enumerate(SHORT_CASES):
         rates = short_rejection_rates(*case, replications=5 * replications, seed=seed)

@@ -57,3 +57,14 @@ for _ in range(3):
     first, *later = lines_of(script)
     assert float(first) < 0
     assert later == [first, first]
+
+
+def test_pandas_input_needs_no_pyarrow():
+    code = """
+import sys
+sys.modules["pyarrow"] = None
+import numpy as np, pandas as pd, svrs
+y = pd.Series(np.random.default_rng(1).normal(size=60), pd.bdate_range("2020-01-01", periods=60))
+assert svrs.Model().fit(y.to_frame("return"), seed=1).returns.height == 60
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -42,7 +42,9 @@ def test_an_update_and_a_backtest_find_the_mode_that_a_break_opens():
 
 def test_a_mode_that_was_given_up_is_reported_and_saved(short_fit, monkeypatch, tmp_path):
     sample = _core.sample_collapsed
-    monkeypatch.setattr(_core, "sample_collapsed", lambda *given: sample(*given) | {"settled": False})
+    monkeypatch.setattr(
+        _core, "sample_collapsed", lambda *given: sample(*given) | {"settled": False}
+    )
     with pytest.warns(svrs.ConvergenceWarning, match="mode"):
         fit = svrs.Model().fit(short_fit.returns, seed=1)
     fit.save(tmp_path / "fit.svrs")
