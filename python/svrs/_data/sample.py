@@ -31,7 +31,8 @@ class Sample:
     def blank(cls, days: int) -> "Sample":
         """Days without returns or regressors."""
         series = Series(np.full(days, np.nan), pl.Series("date", np.arange(days)), "return")
-        return cls(series, *(Regressors((), np.empty((days, 0))) for _ in ROLES))
+        none = Regressors((), np.empty((days, 0)))
+        return cls(series, none, none)
 
     def __len__(self) -> int:
         return len(self.series)
