@@ -103,6 +103,6 @@ def test_long_sums_from_a_short_series_are_steady_and_of_the_usual_size():
         sums = fit.forecast(250, levels=0.01, cumulative=True)
         return sums["expected_shortfall"].to_numpy()[[59, 249]]
 
-    found = np.array([shortfalls(True, seed) for seed in (1, 2, 3)])
+    found = np.array([shortfalls(True, seed) for seed in range(1, 7)])
     assert np.all(found.min(axis=0) / found.max(axis=0) < 1.5)
     assert np.all(np.abs(np.log(found / shortfalls(False, 1))) < np.log(2))

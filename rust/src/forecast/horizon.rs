@@ -59,6 +59,8 @@ pub fn next_day<'a>(draw_forecasts: &[DrawForecast<'a>], future: &Data) -> Predi
 pub struct SimulatedPath<'a> {
     pub draw: &'a DrawForecast<'a>,
     walk: PathState,
+    /// The draw's level in the measure's equation, if there is one.
+    level: f64,
     /// The sums so far of the returns and of `exp(h)`.
     sums: (f64, f64),
     /// The last day's return and log variance.
@@ -84,12 +86,22 @@ impl<'a> SimulatedPaths<'a> {
     ) -> Self {
         let total: f64 = draw_forecasts.iter().map(|draw| draw.weight).sum();
         let weights: Vec<f64> = draw_forecasts.iter().map(|draw| draw.weight / total).collect();
+        let levels = parallel::map_runs(draw_forecasts, CHUNK, |(), draw| {
+            let law = &*draw.innovation.shocks.law;
+            draw.measure_equation.map_or(0.0, |equation| equation.level(draw.params, law))
+        });
         let start = |index: usize| {
             let draw = &draw_forecasts[index];
             let node = random::choose(&mut rng, draw.nodes.0.iter().map(|node| node.1));
             let walk =
                 PathState { state: 2.0 * draw.nodes.0[node].0.ln(), history: draw.history.clone() };
-            SimulatedPath { draw, walk, sums: (0.0, 0.0), latest: (f64::NAN, f64::NAN) }
+            SimulatedPath {
+                draw,
+                walk,
+                level: levels[index],
+                sums: (0.0, 0.0),
+                latest: (f64::NAN, f64::NAN),
+            }
         };
         let paths = systematic(&weights, count).into_iter().map(start).collect();
         let seed = rng.random();
@@ -102,13 +114,13 @@ impl<'a> SimulatedPaths<'a> {
     /// Simulates the next day.
     pub fn step(&mut self) {
         parallel::map(self.paths.chunks_mut(CHUNK).zip(&mut self.streams), |(paths, rng)| {
-            for SimulatedPath { draw, walk, sums, latest } in paths {
+            for SimulatedPath { draw, walk, level, sums, latest } in paths {
                 let DrawForecast { params, innovation, measure_equation, .. } = **draw;
                 let log_measure = |day: &SimulatedDay, _: &mut Stream| {
                     let Some(equation) = measure_equation else { return 0.0 };
                     let error = day.residual * (-0.5 * day.log_variance_before).exp();
                     let rank = innovation.distribution.tail(error, false).probability;
-                    equation.log_measure(params, day.log_variance_before, rank)
+                    equation.log_measure(params, day.log_variance_before - *level, rank)
                 };
                 let day =
                     innovation.shocks.step(params, walk, &self.future, self.day, rng, log_measure);

@@ -55,5 +55,7 @@ pub fn equation(
         })
     };
     let past_days = sums.into_iter().enumerate().filter_map(past_day).collect();
-    Ok(Some(MeasureEquation::estimate(past_days, data.vol_regressor_means())))
+    let log_squares = draws.iter().map(|draw| setting.spec.law(draw).mean_log_square());
+    let log_squared_error = log_squares.sum::<f64>() / draws.len() as f64;
+    Ok(Some(MeasureEquation::estimate(past_days, data.vol_regressor_means(), log_squared_error)))
 }

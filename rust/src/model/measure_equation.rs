@@ -10,6 +10,7 @@
 
 use super::Params;
 use crate::math::dense::dot;
+use crate::model::laws::Law;
 
 /// The most of the log variance's pull to its mean that the measure may undo. Without a bound,
 /// `phi + kappa * slope` could pass 1 in some draws, whose distant futures would explode.
@@ -45,6 +46,8 @@ pub struct MeasureEquation {
     mean_log_measure: f64,
     mean_log_variance: f64,
     regressor_means: Vec<f64>,
+    /// The mean of `log(error^2)` under the draws that made the forecasts of `h`.
+    log_squared_error: f64,
     slope: f64,
     /// The bound on the stationary variance of `h`.
     most_spread: f64,
@@ -55,7 +58,11 @@ pub struct MeasureEquation {
 
 impl MeasureEquation {
     /// By least squares. The forecast of `h` errs independently of itself, so the slope is unbiased.
-    pub fn estimate(mut days: Vec<PastDay>, regressor_means: Vec<f64>) -> Self {
+    pub fn estimate(
+        mut days: Vec<PastDay>,
+        regressor_means: Vec<f64>,
+        log_squared_error: f64,
+    ) -> Self {
         days.sort_by(|a, b| a.error.total_cmp(&b.error));
         let mean = |value: &dyn Fn(&PastDay) -> f64| {
             days.iter().map(value).sum::<f64>() / days.len().max(1) as f64
@@ -80,6 +87,7 @@ impl MeasureEquation {
             mean_log_measure,
             mean_log_variance,
             regressor_means,
+            log_squared_error,
             slope,
             most_spread,
             residual_variance,
@@ -98,22 +106,24 @@ impl MeasureEquation {
 
     /// The mean of `h` over the past days, under one draw. The draw's own long-run mean says most
     /// where `h` reverts quickly, and the forecasts' mean where it wanders.
-    fn level(&self, params: &Params) -> f64 {
+    pub fn level(&self, params: &Params, law: &dyn Law) -> f64 {
+        // As `nu` nears 2 most errors shrink, and the same returns need a far higher `h`.
+        let forecast = self.mean_log_variance + self.log_squared_error - law.mean_log_square();
         let pull = 1.0 - params.phi;
         let intercept = pull * params.mu
             + params.kappa * self.mean_log_measure
             + dot(&params.gamma, &self.regressor_means);
         let wander = params.sigma.powi(2) / LEVEL_NOISE;
-        (pull * intercept + wander * self.mean_log_variance) / (pull * pull + wander)
+        (pull * intercept + wander * forecast) / (pull * pull + wander)
     }
 
-    /// `z` for a day with this log variance, whose error has this chance of a smaller one.
+    /// `z` for a day whose log variance is this far above the level, and whose error has this chance of a smaller one.
     #[inline]
-    pub fn log_measure(&self, params: &Params, log_variance: f64, rank: f64) -> f64 {
+    pub fn log_measure(&self, params: &Params, above_level: f64, rank: f64) -> f64 {
         let place = ((rank * self.residuals.len() as f64) as usize)
             .min(self.residuals.len().saturating_sub(1));
         self.mean_log_measure
-            + self.slope(params) * (log_variance - self.level(params))
+            + self.slope(params) * above_level
             + self.residuals.get(place).copied().unwrap_or(0.0)
     }
 }

@@ -86,6 +86,17 @@ pub trait Law: Send + Sync {
 
     fn sample(&self, rng: &mut Stream) -> f64;
 
+    /// The mean of `log(error^2)`, by the trapezoid rule in `log|error|`.
+    fn mean_log_square(&self) -> f64 {
+        let (mut mass, mut sum) = (0.0, 0.0);
+        for log_size in (-48..32).map(|node| 0.25 * f64::from(node)) {
+            let size = log_size.exp();
+            let weight = size * (self.log_density(size).exp() + self.log_density(-size).exp());
+            (mass, sum) = (mass + weight, sum + 2.0 * log_size * weight);
+        }
+        sum / mass
+    }
+
     fn outline(&self) -> Outline {
         Outline::NORMAL
     }

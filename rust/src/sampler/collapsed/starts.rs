@@ -7,7 +7,6 @@ use crate::control::Result;
 use crate::filter::grid::typical_log_variance;
 use crate::math::dense::Matrix;
 use crate::math::random;
-use crate::model::laws::Law;
 use crate::model::prior::Target as PriorTarget;
 use crate::model::{Data, Params, Role, mean};
 
@@ -92,7 +91,7 @@ pub fn dispersed(target: &Target, mode: &Params) -> Vec<Vec<f64>> {
         start.kappa = if space.spec.options.measure { long_run * (1.0 - phi) } else { 0.0 };
         let ratio = ((1.0 - phi) / (1.0 - mode.phi).max(1e-3)).min(1.0);
         start.gamma.iter_mut().for_each(|gamma| *gamma *= ratio);
-        start.mu = mean_log_square(&start, data) - mean_log_squared_error(&*space.spec.law(&start));
+        start.mu = mean_log_square(&start, data) - space.spec.law(&start).mean_log_square();
         starts.push(start);
     }
     // Where the roots of the two polynomials all but cancel, each end of that ridge can be a mode.
@@ -147,17 +146,6 @@ fn mean_log_square(params: &Params, data: &Data) -> f64 {
     let add = |(count, sum): (f64, f64), log: f64| (count + 1.0, sum + log);
     let (count, sum) = logs.filter(|log| log.is_finite()).fold((0.0, 0.0), add);
     sum / count
-}
-
-/// The mean of `log(error^2)`, by the trapezoid rule in `log|error|`.
-fn mean_log_squared_error(law: &dyn Law) -> f64 {
-    let (mut mass, mut sum) = (0.0, 0.0);
-    for log_size in (-48..32).map(|node| 0.25 * f64::from(node)) {
-        let size = log_size.exp();
-        let weight = size * (law.log_density(size).exp() + law.log_density(-size).exp());
-        (mass, sum) = (mass + weight, sum + 2.0 * log_size * weight);
-    }
-    sum / mass
 }
 
 /// The point of `start`, in which a value that its prior rules out gives way to that of `safe`.
