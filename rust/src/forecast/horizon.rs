@@ -87,8 +87,9 @@ impl<'a> SimulatedPaths<'a> {
         let total: f64 = draw_forecasts.iter().map(|draw| draw.weight).sum();
         let weights: Vec<f64> = draw_forecasts.iter().map(|draw| draw.weight / total).collect();
         let levels = parallel::map_runs(draw_forecasts, CHUNK, |(), draw| {
-            let law = &*draw.innovation.shocks.law;
-            draw.measure_equation.map_or(0.0, |equation| equation.level(draw.params, law))
+            draw.measure_equation.map_or(0.0, |equation| {
+                equation.level(draw.params, draw.innovation.mean_log_square())
+            })
         });
         let start = |index: usize| {
             let draw = &draw_forecasts[index];

@@ -4,7 +4,7 @@
 //! That is the error law, except under same-day leverage. There it is `exp(sigma eta / 2) eps`,
 //! which is skewed and has a mean. So every predictive distribution is a scale mixture.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::rounding::{Rounded, rounded};
 use crate::control::{Monitor, Result};
@@ -26,6 +26,7 @@ pub struct Innovation {
     /// The means of `exp(h / 2)` and `exp(h)` at a state of zero.
     pub volatility_moments: (f64, f64),
     same_day: Option<SameDay>,
+    mean_log_square: OnceLock<f64>,
 }
 
 struct SameDay {
@@ -59,6 +60,11 @@ impl SameDay {
 }
 
 impl Innovation {
+    /// That of the error law. It is kept, because a backtest asks for it at every origin.
+    pub fn mean_log_square(&self) -> f64 {
+        *self.mean_log_square.get_or_init(|| self.shocks.law.mean_log_square())
+    }
+
     /// `detail` halves the tables' pieces that many times. At 0 a tail's chance is good to about
     /// three digits, with errors that average out over draws, and each level adds one.
     pub fn new(spec: &Spec, params: &Params, detail: u32) -> Self {
@@ -95,6 +101,7 @@ impl Innovation {
             distribution,
             volatility_moments,
             same_day,
+            mean_log_square: OnceLock::new(),
         }
     }
 

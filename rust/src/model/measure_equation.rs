@@ -10,7 +10,6 @@
 
 use super::Params;
 use crate::math::dense::dot;
-use crate::model::laws::Law;
 
 /// The most of the log variance's pull to its mean that the measure may undo. Without a bound,
 /// `phi + kappa * slope` could pass 1 in some draws, whose distant futures would explode.
@@ -106,9 +105,9 @@ impl MeasureEquation {
 
     /// The mean of `h` over the past days, under one draw. The draw's own long-run mean says most
     /// where `h` reverts quickly, and the forecasts' mean where it wanders.
-    pub fn level(&self, params: &Params, law: &dyn Law) -> f64 {
+    pub fn level(&self, params: &Params, log_squared_error: f64) -> f64 {
         // As `nu` nears 2 most errors shrink, and the same returns need a far higher `h`.
-        let forecast = self.mean_log_variance + self.log_squared_error - law.mean_log_square();
+        let forecast = self.mean_log_variance + self.log_squared_error - log_squared_error;
         let pull = 1.0 - params.phi;
         let intercept = pull * params.mu
             + params.kappa * self.mean_log_measure
