@@ -192,13 +192,10 @@ def _simulated(
         ordered, mass = futures[order], weights[order]
         middles = np.cumsum(mass) - mass / 2
         quantiles = np.interp(schedule.levels, middles, ordered)
-        shortfalls = [
-            quantile
-            + weights
-            @ (np.minimum if level < 0.5 else np.maximum)(futures - quantile, 0)
-            / expected_rate(level)
-            for level, quantile in zip(schedule.levels, quantiles, strict=True)
-        ]
+        shortfalls = []
+        for level, quantile in zip(schedule.levels, quantiles, strict=True):
+            beyond = (np.minimum if level < 0.5 else np.maximum)(futures - quantile, 0)
+            shortfalls.append(quantile + weights @ beyond / expected_rate(level))
         # The last day's density is known on each future, so the density needs no smoothing.
         logs = estimate.log_densities(outcome - mean, variance)
         yield Forecast(

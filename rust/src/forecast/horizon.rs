@@ -10,7 +10,7 @@ use super::mixture::{Component, Nodes, PredictiveMixture};
 use crate::math::random::{self, Stream};
 use crate::math::weights::systematic;
 use crate::model::mean::History;
-use crate::model::measure_equation::MeasureEquation;
+use crate::model::measure_equation::{Line, MeasureEquation};
 use crate::model::simulate::{PathState, SimulatedDay};
 use crate::model::{Data, Params};
 use crate::parallel;
@@ -59,8 +59,8 @@ pub fn next_day<'a>(draw_forecasts: &[DrawForecast<'a>], future: &Data) -> Predi
 pub struct SimulatedPath<'a> {
     pub draw: &'a DrawForecast<'a>,
     walk: PathState,
-    /// The draw's level in the measure's equation, if there is one.
-    level: f64,
+    /// The draw's line in the measure's equation, if there is one.
+    line: Line,
     /// The sums so far of the returns and of `exp(h)`.
     sums: (f64, f64),
     /// The last day's return and log variance.
@@ -86,9 +86,9 @@ impl<'a> SimulatedPaths<'a> {
     ) -> Self {
         let total: f64 = draw_forecasts.iter().map(|draw| draw.weight).sum();
         let weights: Vec<f64> = draw_forecasts.iter().map(|draw| draw.weight / total).collect();
-        let levels = parallel::map_runs(draw_forecasts, CHUNK, |(), draw| {
-            draw.measure_equation.map_or(0.0, |equation| {
-                equation.level(draw.params, draw.innovation.mean_log_square())
+        let lines = parallel::map_runs(draw_forecasts, CHUNK, |(), draw| {
+            draw.measure_equation.map_or_else(Line::default, |equation| {
+                equation.line(draw.params, draw.innovation.mean_log_square())
             })
         });
         let start = |index: usize| {
@@ -99,7 +99,7 @@ impl<'a> SimulatedPaths<'a> {
             SimulatedPath {
                 draw,
                 walk,
-                level: levels[index],
+                line: lines[index],
                 sums: (0.0, 0.0),
                 latest: (f64::NAN, f64::NAN),
             }
@@ -115,13 +115,13 @@ impl<'a> SimulatedPaths<'a> {
     /// Simulates the next day.
     pub fn step(&mut self) {
         parallel::map(self.paths.chunks_mut(CHUNK).zip(&mut self.streams), |(paths, rng)| {
-            for SimulatedPath { draw, walk, level, sums, latest } in paths {
+            for SimulatedPath { draw, walk, line, sums, latest } in paths {
                 let DrawForecast { params, innovation, measure_equation, .. } = **draw;
                 let log_measure = |day: &SimulatedDay, _: &mut Stream| {
                     let Some(equation) = measure_equation else { return 0.0 };
                     let error = day.residual * (-0.5 * day.log_variance_before).exp();
                     let rank = innovation.distribution.tail(error, false).probability;
-                    equation.log_measure(params, day.log_variance_before - *level, rank)
+                    equation.log_measure(*line, day.log_variance_before, rank)
                 };
                 let day =
                     innovation.shocks.step(params, walk, &self.future, self.day, rng, log_measure);

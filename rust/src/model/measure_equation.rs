@@ -55,6 +55,13 @@ pub struct MeasureEquation {
     residuals: Vec<f64>,
 }
 
+/// The equation's line under one draw.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Line {
+    level: f64,
+    slope: f64,
+}
+
 impl MeasureEquation {
     /// By least squares. The forecast of `h` errs independently of itself, so the slope is unbiased.
     pub fn estimate(
@@ -95,7 +102,6 @@ impl MeasureEquation {
     }
 
     /// The slope under one draw, flattened as far as it takes to keep `h` within its spread.
-    #[inline]
     fn slope(&self, params: &Params) -> f64 {
         let shocks = params.kappa.powi(2) * self.residual_variance + params.sigma.powi(2);
         let most_persistence = (1.0 - shocks / self.most_spread).max(0.0).sqrt();
@@ -105,7 +111,7 @@ impl MeasureEquation {
 
     /// The mean of `h` over the past days, under one draw. The draw's own long-run mean says most
     /// where `h` reverts quickly, and the forecasts' mean where it wanders.
-    pub fn level(&self, params: &Params, log_squared_error: f64) -> f64 {
+    fn level(&self, params: &Params, log_squared_error: f64) -> f64 {
         // As `nu` nears 2 most errors shrink, and the same returns need a far higher `h`.
         let forecast = self.mean_log_variance + self.log_squared_error - log_squared_error;
         let pull = 1.0 - params.phi;
@@ -116,13 +122,18 @@ impl MeasureEquation {
         (pull * intercept + wander * forecast) / (pull * pull + wander)
     }
 
-    /// `z` for a day whose log variance is this far above the level, and whose error has this chance of a smaller one.
+    /// `log_squared_error` is the mean of `log(error^2)` under the draw.
+    pub fn line(&self, params: &Params, log_squared_error: f64) -> Line {
+        Line { level: self.level(params, log_squared_error), slope: self.slope(params) }
+    }
+
+    /// `z` for a day with this log variance, whose error has this chance of a smaller one.
     #[inline]
-    pub fn log_measure(&self, params: &Params, above_level: f64, rank: f64) -> f64 {
+    pub fn log_measure(&self, line: Line, log_variance: f64, rank: f64) -> f64 {
         let place = ((rank * self.residuals.len() as f64) as usize)
             .min(self.residuals.len().saturating_sub(1));
         self.mean_log_measure
-            + self.slope(params) * above_level
+            + line.slope * (log_variance - line.level)
             + self.residuals.get(place).copied().unwrap_or(0.0)
     }
 }

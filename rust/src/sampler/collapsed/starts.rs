@@ -91,7 +91,8 @@ pub fn dispersed(target: &Target, mode: &Params) -> Vec<Vec<f64>> {
         start.kappa = if space.spec.options.measure { long_run * (1.0 - phi) } else { 0.0 };
         let ratio = ((1.0 - phi) / (1.0 - mode.phi).max(1e-3)).min(1.0);
         start.gamma.iter_mut().for_each(|gamma| *gamma *= ratio);
-        start.mu = mean_log_square(&start, data) - space.spec.law(&start).mean_log_square();
+        start.mu =
+            mean_log_squared_residual(&start, data) - space.spec.law(&start).mean_log_square();
         starts.push(start);
     }
     // Where the roots of the two polynomials all but cancel, each end of that ridge can be a mode.
@@ -140,7 +141,7 @@ pub fn follows_extreme_day(data: &Data) -> bool {
 }
 
 /// The mean of the log squared residuals less their shifts, which a few extreme days hardly move.
-fn mean_log_square(params: &Params, data: &Data) -> f64 {
+fn mean_log_squared_residual(params: &Params, data: &Data) -> f64 {
     let logs =
         mean::observations(params, data).map(|day| 2.0 * day.residual.abs().ln() - day.shift);
     let add = |(count, sum): (f64, f64), log: f64| (count + 1.0, sum + log);
